@@ -1,0 +1,52 @@
+"""Array types, and the checks that turn a user's numbers into read-only arrays."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from toll_opt.errors import InputError, listing
+
+FloatArray: TypeAlias = NDArray[np.float64]
+IntArray: TypeAlias = NDArray[np.int64]
+BoolArray: TypeAlias = NDArray[np.bool_]
+
+# Formulas take an array of every entry with `at=ALL`, or one Pyomo expression with `at=index`.
+Index: TypeAlias = int | slice
+ALL = slice(None)
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array
+
+
+def column(values: ArrayLike, size: int, name: str, dtype: type = float) -> NDArray[Any]:
+    """A read-only copy with `size` entries; a single value stands for all of them."""
+    try:
+        return read_only(np.array(np.broadcast_to(np.asarray(values, dtype=dtype), size)))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be one number, or {size} numbers.") from None
+
+
+def require_numbers(
+    values: FloatArray,
+    name: str,
+    labels: Sequence[object],
+    sign: Literal["any", "nonnegative", "positive"] = "nonnegative",
+) -> None:
+    """Refuse entries that are not finite or have the wrong sign, naming them by `labels`."""
+    good = np.isfinite(values)
+    if sign != "any":
+        good &= values > 0 if sign == "positive" else values >= 0
+    if not good.all():
+        wanted = "finite" if sign == "any" else f"finite and {sign}"
+        bad = listing(f"{labels[i]} ({values[i]:g})" for i in np.flatnonzero(~good))
+        raise InputError(f"{name} must be {wanted}. Correct it for: {bad}.")
+
+
+def settle(instance: object, **fields: object) -> None:
+    """Store normalised fields from a frozen dataclass's `__post_init__`."""
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)

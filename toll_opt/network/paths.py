@@ -1,0 +1,63 @@
+"""Reachability and shortest paths by SciPy, honouring nodes closed to through traffic."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from toll_opt.network.arrays import BoolArray, FloatArray, IntArray
+from toll_opt.network.constraints import Pair
+from toll_opt.network.graph import Network
+
+_ORIGINS_AT_ONCE = 128  # bounds the memory of the origin × node distance table
+
+
+def has_route(network: Network, pairs: Sequence[Pair]) -> BoolArray:
+    """Whether both ends of each OD pair are nodes, with a route between them."""
+    ends = np.array([[network.node_index.get(node, -1) for node in pair] for pair in pairs])
+    ends = ends.reshape(-1, 2).astype(np.int64)
+    known = (ends >= 0).all(axis=1)
+    graph, start = _search_graph(network, np.ones(len(network.links)))
+    routed = np.zeros(len(pairs), bool)
+    for origin in np.unique(ends[known, 0]):
+        reached = np.zeros(graph.shape[0], bool)
+        reached[csgraph.breadth_first_order(graph, start[origin], return_predecessors=False)] = True
+        own = known & (ends[:, 0] == origin)
+        routed[own] = reached[ends[own, 1]]
+    return routed
+
+
+def least_costs(
+    network: Network, cost: FloatArray, origin: IntArray, destination: IntArray
+) -> FloatArray:
+    """The cost of the cheapest route between each origin and destination, by node position.
+
+    Costs may be negative. Raises SciPy's `NegativeCycleError` if a cycle's cost is.
+    """
+    graph, start = _search_graph(network, cost)
+    search = csgraph.johnson if cost.min() < 0 else csgraph.dijkstra
+    sources, row = np.unique(origin, return_inverse=True)
+    least = np.empty(origin.size)
+    for first in range(0, sources.size, _ORIGINS_AT_ONCE):
+        distance = search(graph, indices=start[sources[first : first + _ORIGINS_AT_ONCE]])
+        batch = (first <= row) & (row < first + _ORIGINS_AT_ONCE)
+        least[batch] = distance[row[batch] - first, destination[batch]]
+    return least
+
+
+def _search_graph(network: Network, cost: FloatArray) -> tuple[csr_array, IntArray]:
+    """The graph, and the vertex where a trip from each node starts.
+
+    The links that leave a closed node leave a copy of it, which no link enters.
+    """
+    count = len(network.nodes)
+    start = np.arange(count)
+    closed = np.flatnonzero(~network.through)
+    start[closed] = count + np.arange(closed.size)
+    size = count + closed.size
+    tail = start[network.tail]
+    # A sparse matrix would add up parallel links: keep the cheapest of each.
+    by_cost = np.argsort(cost)
+    kept = by_cost[np.unique((tail * size + network.head)[by_cost], return_index=True)[1]]
+    ends = (tail[kept].astype(np.int32), network.head[kept].astype(np.int32))
+    return csr_array((cost[kept], ends), shape=(size, size)), start
