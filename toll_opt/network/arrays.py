@@ -42,7 +42,7 @@ def require_numbers(
         good &= values > 0 if sign == "positive" else values >= 0
     if not good.all():
         wanted = "finite" if sign == "any" else f"finite and {sign}"
-        bad = listing(f"{labels[i]} ({values[i]:g})" for i in np.flatnonzero(~good))
+        bad = listing(f"{labels[i]} ({values[i]:g})" for i in np.flatnonzero(~good).tolist())
         raise InputError(f"{name} must be {wanted}. Correct it for: {bad}.")
 
 

@@ -68,8 +68,8 @@ class BPR(Delay):
             self.congestible = (self.free_flow_time * self.b > 0) & (self.power > 0)
             self.base = self.free_flow_time * np.where(self.power == 0, 1 + self.b, 1.0)
             self.rise = np.where(self.congestible, self.free_flow_time * self.b, 0.0)
-        self.scale = np.where(self.congestible, self.capacity, 1.0)
-        self.exponent = np.where(self.congestible, self.power, 1.0)
+        self.scale: FloatArray = np.where(self.congestible, self.capacity, 1.0)
+        self.exponent: FloatArray = np.where(self.congestible, self.power, 1.0)
 
     def time(self, flow: Any, at: Index = ALL, math: Any = np) -> Any:
         return self.base[at] + self.rise[at] * (flow / self.scale[at]) ** self.exponent[at]
@@ -79,7 +79,8 @@ class BPR(Delay):
         return self.base[at] * flow + self.rise[at] * scale / power * (flow / scale) ** power
 
     def slope(self, flow: FloatArray) -> FloatArray:
-        return self.rise * self.exponent / self.scale * self._ratio(flow) ** (self.exponent - 1)
+        at_capacity: FloatArray = self.rise * self.exponent / self.scale
+        return at_capacity * np.power(self._ratio(flow), self.exponent - 1)
 
     def curvature(self, flow: FloatArray) -> FloatArray:
         return self.slope(flow) * (self.exponent - 1) / (self._ratio(flow) * self.scale)
@@ -96,7 +97,8 @@ class BPR(Delay):
         if lacking.any():
             raise InputError(
                 "Delay depends on capacity, which is zero or blank on links "
-                f"{listing(links[i] for i in np.flatnonzero(lacking))}. Give them a capacity, or "
+                f"{listing(links[i] for i in np.flatnonzero(lacking).tolist())}. "
+                "Give them a capacity, or "
                 "set zero_capacity (--zero-capacity) to 'close' or 'uncongested'."
             )
         require_numbers(np.where(np.isnan(self.capacity), 0, self.capacity), "Capacity", links)
@@ -114,7 +116,7 @@ class Conical(Delay):
         super().__init__(free_flow_time, capacity)
         self.alpha: FloatArray = column(alpha, self.capacity.size, "alpha")
         with np.errstate(divide="ignore", invalid="ignore"):
-            self.beta = (2 * self.alpha - 1) / (2 * self.alpha - 2)
+            self.beta: FloatArray = (2 * self.alpha - 1) / (2 * self.alpha - 2)
 
     def time(self, flow: Any, at: Index = ALL, math: Any = np) -> Any:
         spare, beta = self._spare(flow, at), self.beta[at]

@@ -98,7 +98,7 @@ class Network:
 
     def open_links(self, origin: int) -> BoolArray:
         """The links that a trip from this node may take."""
-        return self.through[self.tail] | (self.tail == origin)
+        return np.logical_or(self.through[self.tail], self.tail == origin)
 
     def positions(self, links: Iterable[object]) -> IntArray:
         """Where the named links stand."""

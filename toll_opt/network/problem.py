@@ -19,7 +19,7 @@ from toll_opt.network.paths import has_route
 
 
 class SideRows(NamedTuple):
-    """Side constraints as lower ≤ links·flow + pairs·trips ≤ upper: the user's, then the demand's."""
+    """lower ≤ links·flow + pairs·trips ≤ upper: the user's constraints, then the demand's."""
 
     names: tuple[str, ...]
     links: csr_array
