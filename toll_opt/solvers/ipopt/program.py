@@ -1,0 +1,158 @@
+"""The active part of a Pyomo model as arrays, and a solver's answer to it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from toll_opt.errors import InputError, listing
+from toll_opt.network.arrays import FloatArray
+
+TOLERANCE = 1e-6
+_NOT_ALGEBRA = {"Complementarity", "Disjunction", "LogicalConstraint", "SOSConstraint"}
+
+Ending = Literal[
+    "converged", "time", "stopped", "infeasible", "unbounded", "infeasible or unbounded", "failed"
+]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """How a solver ended. It has `values` only if it holds them to be feasible."""
+
+    ending: Ending
+    message: str
+    values: FloatArray | None = None
+    duals: FloatArray | None = None
+    bound: float | None = None
+
+
+class Program:
+    """Optimise row 0 subject to bounds on the variables and on the other rows.
+
+    Row i is constant[i] + linear[i]·x + nonlinear[i], the last a Pyomo expression if there is one.
+    Parameters and fixed variables count as the numbers they are now, so read afresh for each solve.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.objective = _objective(model)
+        self.sense = 1 if self.objective is None else int(self.objective.sense)
+        self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        self.variables: list[Any] = []
+        self.column: dict[int, int] = {}
+        self.nonlinear: dict[int, Any] = {}
+        self._read_rows()
+        self.lower, self.upper = _bounds(variable.bounds for variable in self.variables)
+        self.integer = np.array([not v.is_continuous() for v in self.variables], dtype=bool)
+
+    def _read_rows(self) -> None:
+        constants, columns, coefficients, starts, bounds = [], [], [], [0], []
+        for row, component in enumerate([self.objective, *self.constraints]):
+            lower, parts, upper = _split(component, row)
+            bounds.append((lower, upper))
+            constants.append(parts.constant)
+            columns += [self._enter(variable) for variable in parts.linear_vars]
+            coefficients += parts.linear_coefs
+            starts.append(len(columns))
+            if parts.nonlinear_expr is not None:
+                self.nonlinear[row] = parts.nonlinear_expr
+                for variable in identify_variables(parts.nonlinear_expr, include_fixed=False):
+                    self._enter(variable)
+        self.constant = np.array(constants, dtype=float)
+        self.row_lower, self.row_upper = _bounds(bounds[1:])
+        self.linear = sparse.csr_array(
+            (np.array(coefficients, dtype=float), np.array(columns, dtype=int), starts),
+            shape=(len(constants), len(self.variables)),
+        )
+        broken = ~np.isfinite(self.constant + self.linear.sum(axis=1))
+        if broken.any():
+            names = listing(self.name(row) for row in np.flatnonzero(broken).tolist())
+            raise InputError(f"There is a NaN or an infinity in {names}. Use finite numbers.")
+
+    def _enter(self, variable: Any) -> int:
+        column = self.column.setdefault(id(variable), len(self.variables))
+        if column == len(self.variables):
+            self.variables.append(variable)
+        return column
+
+    def name(self, row: int) -> str:
+        return str(self.constraints[row - 1].name if row else self.objective.name)
+
+    def require_algebra(self) -> None:
+        """Refuse constraints that are not rows, which would otherwise be lost without a word."""
+        kinds = {kind.__name__ for kind in self.model.collect_ctypes(active=True)} & _NOT_ALGEBRA
+        if kinds:
+            raise InputError(
+                f"The built-in solvers can't read a {listing(sorted(kinds))}. "
+                "Transform it into plain constraints, or name a solver that can."
+            )
+
+    def current_values(self) -> FloatArray:
+        """The variables' values, NaN where there is none."""
+        return np.array([variable.value for variable in self.variables], dtype=float)
+
+    def violated(self, rows: FloatArray) -> list[str]:
+        """The constraints that these values of rows 1, 2, ... break."""
+        excess = np.maximum(self.row_lower - rows, rows - self.row_upper)
+        holds = excess <= TOLERANCE * np.maximum(1, np.abs(rows))
+        return [self.name(row + 1) for row in np.flatnonzero(~holds).tolist()]
+
+    def load(self, values: FloatArray, duals: FloatArray | None) -> None:
+        """Write an answer into the model, leaving no dual of an earlier one."""
+        for variable, value in zip(self.variables, values.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        for variable in self.model.component_data_objects(pyo.Var, active=True):
+            if id(variable) not in self.column and not variable.fixed:
+                _settle(variable)
+        if (suffix := self.dual_suffix()) is not None:
+            suffix.clear()
+            if duals is not None:
+                suffix.update(zip(self.constraints, duals.tolist(), strict=True))
+
+    def dual_suffix(self) -> Any:
+        suffix = self.model.component("dual")
+        return suffix if isinstance(suffix, pyo.Suffix) else None
+
+
+def _objective(model: Any) -> Any:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) > 1:
+        names = listing(objective.name for objective in objectives)
+        raise InputError(f"The model has several objectives: {names}. Deactivate all but one.")
+    return objectives[0] if objectives else None
+
+
+def _split(component: Any, row: int) -> tuple[float | None, Any, float | None]:
+    """A row's lower bound, standard representation and upper bound."""
+    if component is None:
+        return None, generate_standard_repn(0.0), None
+    try:
+        lower, body, upper = (
+            component.to_bounded_expression(True) if row else (None, component.expr, None)
+        )
+        # Products stay factored: multiplying out (x − 10⁶)² would cancel its digits.
+        return lower, generate_standard_repn(body, quadratic=False), upper
+    except (ArithmeticError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{component.name} can't be evaluated: {error}. Check the values of its parameters "
+            "and fixed variables."
+        ) from error
+
+
+def _bounds(pairs: Iterable[tuple[float | None, float | None]]) -> tuple[FloatArray, FloatArray]:
+    lower, upper = np.array(list(pairs), dtype=float).reshape(-1, 2).T
+    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+
+
+def _settle(variable: Any) -> None:
+    """Any value within its bounds is optimal for a variable that no row uses."""
+    lower, upper = variable.bounds
+    value = variable.value or 0.0
+    value = value if lower is None else max(value, lower)
+    variable.set_value(value if upper is None else min(value, upper), skip_validation=True)
