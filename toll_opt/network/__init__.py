@@ -1,6 +1,7 @@
 """Plain validated data: links, delay functions, demand models, side constraints, problems."""
 
 from toll_opt.network.assignment import Assignment
+from toll_opt.network.calibration import calibrate_demand
 from toll_opt.network.constraints import SideConstraint, link_capacities
 from toll_opt.network.delay import BPR, Conical, Delay
 from toll_opt.network.demand import (
@@ -28,5 +29,6 @@ __all__ = [
     "Problem",
     "SideConstraint",
     "TollLimits",
+    "calibrate_demand",
     "link_capacities",
 ]

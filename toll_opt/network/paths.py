@@ -14,8 +14,8 @@ _ORIGINS_AT_ONCE = 128  # bounds the memory of the origin × node distance table
 
 def has_route(network: Network, pairs: Sequence[Pair]) -> BoolArray:
     """Whether both ends of each OD pair are nodes, with a route between them."""
-    ends = np.array([[network.node_index.get(node, -1) for node in pair] for pair in pairs])
-    ends = ends.reshape(-1, 2).astype(np.int64)
+    positions = [network.node_index.get(node, -1) for pair in pairs for node in pair]
+    ends = np.array(positions, np.int64).reshape(-1, 2)
     known = (ends >= 0).all(axis=1)
     graph, start = _search_graph(network, np.ones(len(network.links)))
     routed = np.zeros(len(pairs), bool)

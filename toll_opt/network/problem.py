@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ class Problem:
         intrazonal_trips: trips within a zone that the input had, which use no link.
         dropped_trips: trips without a route that the user chose to leave out.
         value_of_time: money per unit of the network's time, if tolls are to be shown in money.
+        sources: every file that was read to make it.
     """
 
     network: Network
@@ -47,6 +49,7 @@ class Problem:
     intrazonal_trips: float = 0.0
     dropped_trips: float = 0.0
     value_of_time: float | None = None
+    sources: tuple[Path, ...] = ()
 
     def __post_init__(self) -> None:
         settle(self, constraints=tuple(self.constraints))

@@ -1,0 +1,101 @@
+"""The demand that a study's `[demand]` table describes."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from itertools import compress
+
+import numpy as np
+
+from toll_opt.errors import InputError, listing
+from toll_opt.io.links import Links
+from toll_opt.io.reading import Reading, naming, warn
+from toll_opt.io.schema import DemandSection
+from toll_opt.io.table import Table
+from toll_opt.io.trips import Assignable, Trips
+from toll_opt.network import (
+    ExponentialDemand,
+    FixedDemand,
+    GravityDemand,
+    LinearDemand,
+    Network,
+    calibrate_demand,
+)
+from toll_opt.network.arrays import FloatArray
+from toll_opt.network.demand import Demand, pair_name
+from toll_opt.network.paths import has_route
+
+
+def pair_demand(
+    section: DemandSection,
+    trips: Trips,
+    kept: Assignable,
+    reference_costs: Callable[[FixedDemand], FloatArray],
+) -> Demand:
+    """Demand from a table of OD pairs, whose own columns override the section's figures."""
+    table, model = trips.table, section.model
+    with naming(table.source):
+        observed = FixedDemand(kept.pairs, kept.amount)
+    if model == "fixed":
+        return observed
+    if model == "gravity":
+        return _gravity_of_matrix(kept, section.dispersion or 0.0)
+
+    def parameter(name: str, default: float | None = None) -> FloatArray:
+        """The column's value for each kept pair; rows that are left out may be blank."""
+        blank = np.nan if default is None else default
+        values = table.numbers(name, blank, "any" if name == "elasticity" else "nonnegative")
+        if (bad := ~(np.abs(values[kept.rows]) > 0)).any():
+            where = table.where(kept.rows[bad].tolist())
+            raise InputError(f"{where}: {name} is blank or zero. Give a figure that is not.")
+        return values[kept.rows]
+
+    if section.elasticity is not None or ("elasticity" in table and section.sensitivity is None):
+        table.require("trips")
+        elasticity = parameter("elasticity", section.elasticity)
+        cost = parameter("cost") if "cost" in table else reference_costs(observed)
+        with naming(table.source):
+            return calibrate_demand(observed, cost, elasticity, model)
+    if model == "constant-elasticity" or (
+        section.sensitivity is None and "sensitivity" not in table
+    ):
+        other = "" if model == "constant-elasticity" else " or a sensitivity"
+        raise InputError(
+            f"{table.source}: {model} demand needs an elasticity{other}. "
+            "Give it under [demand], or as a column."
+        )
+    curve = LinearDemand if model == "linear" else ExponentialDemand
+    return curve(kept.pairs, kept.amount, parameter("sensitivity", section.sensitivity))
+
+
+def _gravity_of_matrix(kept: Assignable, dispersion: float) -> GravityDemand:
+    """Trip ends are the matrix's sums, shared among the OD pairs that have trips in it."""
+    productions: defaultdict[str, float] = defaultdict(float)
+    attractions: defaultdict[str, float] = defaultdict(float)
+    for (origin, destination), amount in zip(kept.pairs, kept.amount.tolist(), strict=True):
+        productions[origin] += amount
+        attractions[destination] += amount
+    return GravityDemand(productions, attractions, dispersion, kept.pairs)
+
+
+def zone_demand(
+    zones: Table, dispersion: float, links: Links, network: Network, reading: Reading
+) -> GravityDemand:
+    """Gravity demand from a table of each zone's productions and attractions."""
+    nodes = links.zone_nodes(zones.ids("zone", unique=True))
+    ends = [zones.numbers(side, 0.0) for side in ("productions", "attractions")]
+    strange = np.array([node not in network.node_index for node in nodes], bool)
+    zones.refuse(strange & (ends[0] + ends[1] > 0), "zone", "No link touches it: correct it.")
+    productions, attractions = (dict(zip(nodes, side.tolist(), strict=True)) for side in ends)
+    with naming(zones.source):
+        demand = GravityDemand(productions, attractions, dispersion)
+        routed = has_route(network, demand.pairs)
+        if routed.all():
+            return demand
+        fact = f"OD pairs {listing(map(pair_name, compress(demand.pairs, ~routed)))} have no route"
+        if not reading.drop_unreachable:
+            raise InputError(
+                f"{fact}. Mend the network, or set drop_unreachable (--drop-unreachable) "
+                "to share the trips among the other pairs."
+            )
+        warn(f"{zones.source}: {fact}. The trips are shared among the other pairs.")
+        return GravityDemand(productions, attractions, dispersion, compress(demand.pairs, routed))
