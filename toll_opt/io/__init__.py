@@ -1,8 +1,22 @@
 """Reading networks, demand and study files, and writing results."""
 
+from toll_opt.io.frames import from_frames, from_networkx
 from toll_opt.io.grid import read_table
+from toll_opt.io.inspect import Inspection, inspect_problem, starter_study
 from toll_opt.io.loading import load
 from toll_opt.io.study import Section, Study, read_study
 from toll_opt.io.tolls import read_tolls
 
-__all__ = ["Section", "Study", "load", "read_study", "read_table", "read_tolls"]
+__all__ = [
+    "Inspection",
+    "Section",
+    "Study",
+    "from_frames",
+    "from_networkx",
+    "inspect_problem",
+    "load",
+    "read_study",
+    "read_table",
+    "read_tolls",
+    "starter_study",
+]

@@ -7,8 +7,10 @@ from pathlib import Path
 
 from toll_opt.errors import InputError, listing
 from toll_opt.io import tntp
-from toll_opt.io.grid import EXCEL, grid_of, read_grid, read_sheets, split_part
+from toll_opt.io.gmns import gmns_links, is_gmns
+from toll_opt.io.grid import EXCEL, Grid, grid_of, read_grid, read_sheets, split_part
 from toll_opt.io.links import Links
+from toll_opt.io.omx import read_omx
 from toll_opt.io.reading import Reading, file_errors, warn
 from toll_opt.io.table import Table
 from toll_opt.io.tabular import (
@@ -113,8 +115,13 @@ def read_links(path: Path, nodes: Path | None, reading: Reading) -> Links:
     if _is_tntp(path, reading):
         links = tntp.read_links(path, reading)
     else:
-        links = table_links(read_grid(path, reading, ENDS))
+        config = next(path.parent.glob("[Cc][Oo][Nn][Ff][Ii][Gg].[Cc][Ss][Vv]"), None)
+        links = grid_links(read_grid(path, reading, ENDS), reading, config)
     return add_nodes(links, nodes, reading) if nodes else links
+
+
+def grid_links(grid: Grid, reading: Reading, config: Path | None = None) -> Links:
+    return gmns_links(grid, reading, config) if is_gmns(grid) else table_links(grid)
 
 
 def add_nodes(links: Links, path: Path, reading: Reading) -> Links:
@@ -146,6 +153,8 @@ def _read_points(path: Path, reading: Reading) -> Table:
 
 def read_trips(path: Path, reading: Reading, amount: str = "trips") -> Trips:
     file, matrix = split_part(path)
+    if file.suffix.lower() == ".omx":
+        return read_omx(file, reading, matrix)
     if _is_tntp(path, reading):
         return tntp.read_trips(path, reading)
     return table_trips(read_grid(path, reading, PAIR), amount)

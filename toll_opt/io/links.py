@@ -80,6 +80,11 @@ def build_network(links: Links, reading: Reading, rule: DelayRule) -> Network:
     hubs = {f"zone {z}": nodes for z, nodes in (links.zones or {}).items() if len(nodes) > 1}
     if clash := hubs.keys() & {*tails, *heads}:
         raise InputError(f"{table.source}: nodes {listing(clash)} are named as zones. Rename them.")
+    if closed := sorted({node for nodes in hubs.values() for node in nodes} & {*links.no_through}):
+        raise InputError(
+            f"{table.source}: nodes {listing(closed)} share a zone with others, so its trips must "
+            "pass through them. Open them to through traffic, or give each its own zone."
+        )
     for hub, nodes in hubs.items():
         tails += [hub] * len(nodes) + list(nodes)
         heads += list(nodes) + [hub] * len(nodes)

@@ -35,7 +35,7 @@ class DelaySection(Section):
     function: Literal["bpr", "conical"] = "bpr"
     b: NonNegativeFloat = 0.15
     power: NonNegativeFloat = 4.0
-    alpha: float = Field(4.0, gt=1)
+    alpha: float = Field(default=4.0, gt=1)
 
     @model_validator(mode="after")
     def _own_parameters(self) -> Self:

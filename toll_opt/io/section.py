@@ -48,8 +48,8 @@ def validate(model: type[SectionT], data: Any, path: Path, text: str, *within: s
     except ValidationError as error:
         faults: dict[tuple[Key, ...], list[str]] = {}
         for fault in error.errors():
-            keys, message = _describe(fault, data)
-            faults.setdefault((*within, *keys), []).append(message)
+            steps, message = _describe(fault, data)
+            faults.setdefault((*within, *steps), []).append(message)
     messages = []
     for keys, found in faults.items():
         # Each branch of a union complains; the one that got furthest is the one that was meant.

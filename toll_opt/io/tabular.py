@@ -8,29 +8,56 @@ import numpy as np
 from toll_opt.errors import InputError, listing
 from toll_opt.io.grid import TITLE_ROWS, Grid
 from toll_opt.io.links import Links
+from toll_opt.io.reading import warn
 from toll_opt.io.table import BLANKS, Table
 from toll_opt.io.trips import Trips
+from toll_opt.network.arrays import FloatArray
 
 ENDS = ("from", "to")
 LINK_COLUMNS = (
     *("link", "free_flow_time", "capacity", "b", "alpha", "power"),
-    *("length", "speed", "toll", "directed"),
+    *("length", "speed", "toll", "directed", "lanes"),
 )
 NODE_COLUMNS = ("x", "y", "zone", "through")
 PAIR = ("origin", "destination")
 PAIR_COLUMNS = ("trips", "cost", "elasticity", "potential", "sensitivity")
+_SANE_MINUTES = (0.01, 45)  # for the median link: a mix-up of metres and kilometres falls outside
+_LONGEST_MINUTES = 600
 
 
 def table_links(grid: Grid) -> Links:
     table = grid.table(ENDS, LINK_COLUMNS)
-    if "free_flow_time" not in table and "length" in table and "speed" in table:
-        time = 60 * table.numbers("length") / table.numbers("speed", sign="positive")
-    else:
-        time = table.numbers("free_flow_time")
+    time = table.numbers("free_flow_time", np.nan)
+    if np.isnan(time).any():
+        time = travel_minutes(table, time)
     table.require("capacity")
+    if "lanes" in table:
+        warn(f"{table.source}: lanes is ignored, and capacity is taken to be the whole link's.")
     alpha = table.numbers("alpha", np.nan)  # the conical α, and the usual other name of BPR's b
     capacity, power = table.numbers("capacity", np.nan), table.numbers("power", np.nan)
     return Links(table, time, capacity, table.numbers("b", alpha), power, alpha)
+
+
+def travel_minutes(table: Table, given: FloatArray, unit_ratio: float = 1.0) -> FloatArray:
+    """Fill the blanks among free-flow times with length over speed, which is `unit_ratio` hours."""
+    if "length" not in table or "speed" not in table:
+        table.require("free_flow_time")
+        table.refuse(np.isnan(given), "free_flow_time", "Fill in a number.")
+    blank = np.isnan(given)
+    length, speed = table.numbers("length", np.nan), table.numbers("speed", np.nan)
+    table.refuse(blank & np.isnan(length), "length", "Give it, or a free-flow time.")
+    table.refuse(blank & ~(speed > 0), "speed", "Give a positive speed, or a free-flow time.")
+    with np.errstate(all="ignore"):
+        minutes = np.where(blank, 60 * unit_ratio * length / speed, given)
+    derived = minutes[blank & (minutes > 0)]
+    if derived.size and not _SANE_MINUTES[0] <= np.median(derived) <= _SANE_MINUTES[1]:
+        warn(
+            f"{table.source}: by length and speed, the median link takes {np.median(derived):.3g} "
+            "minutes. Check their units (for GMNS, in config.csv)."
+        )
+    elif slow := np.flatnonzero(blank & (minutes > _LONGEST_MINUTES)).tolist():
+        warn(f"{table.where(slow)}: free flow takes over ten hours. Check length and speed.")
+    return minutes
 
 
 def with_nodes(links: Links, nodes: Table) -> Links:
@@ -56,7 +83,7 @@ def with_nodes(links: Links, nodes: Table) -> Links:
 def table_trips(grid: Grid, amount: str = "trips") -> Trips:
     """Demand as a list of OD pairs, or as a square matrix with origins down the side."""
     if grid.header_row(PAIR) is None and (top := _matrix_header(grid)) is not None:
-        return _matrix_trips(grid, top)
+        return matrix_trips(grid, top)
     table = grid.table(PAIR, PAIR_COLUMNS)
     return Trips(table, table.numbers(amount if amount in table else "trips"))
 
@@ -71,7 +98,7 @@ def _matrix_header(grid: Grid) -> int | None:
     return None
 
 
-def _matrix_trips(grid: Grid, top: int) -> Trips:
+def matrix_trips(grid: Grid, top: int) -> Trips:
     header = grid.rows[top]
     width = max(i for i, cell in enumerate(header) if cell) + 1
     across = list(map(str, header[1:width]))

@@ -18,12 +18,17 @@ def has_route(network: Network, pairs: Sequence[Pair]) -> BoolArray:
     ends = np.array(positions, np.int64).reshape(-1, 2)
     known = (ends >= 0).all(axis=1)
     graph, start = _search_graph(network, np.ones(len(network.links)))
+    # Search among the strongly connected parts, which are far fewer than the nodes.
+    count, part = csgraph.connected_components(graph, connection="strong")
+    tails, heads = graph.nonzero()
+    parts = csr_array((np.ones(tails.size), (part[tails], part[heads])), shape=(count, count))
+    source = np.where(known, part[start[ends[:, 0]]], -1)
     routed = np.zeros(len(pairs), bool)
-    for origin in np.unique(ends[known, 0]):
-        reached = np.zeros(graph.shape[0], bool)
-        reached[csgraph.breadth_first_order(graph, start[origin], return_predecessors=False)] = True
-        own = known & (ends[:, 0] == origin)
-        routed[own] = reached[ends[own, 1]]
+    for origin in np.unique(source[known]):
+        reached = np.zeros(count, bool)
+        reached[csgraph.breadth_first_order(parts, origin, return_predecessors=False)] = True
+        own = np.flatnonzero(source == origin)
+        routed[own] = reached[part[ends[own, 1]]]
     return routed
 
 

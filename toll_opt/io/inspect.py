@@ -1,0 +1,162 @@
+"""What a problem holds and what looks wrong in it, and a study file to start from."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csgraph, csr_array
+
+from toll_opt.errors import listing
+from toll_opt.network import BPR, FixedDemand, GravityDemand, Problem
+from toll_opt.network.arrays import BoolArray, FloatArray
+from toll_opt.network.demand import VariableDemand, pair_name
+from toll_opt.network.paths import least_costs
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """What was read, and what looks wrong.
+
+    Attributes:
+        trips: their total; under elastic demand, at free-flow costs.
+        findings: sentences on what deserves a look. None stops a problem from being read.
+    """
+
+    name: str
+    sources: tuple[str, ...]
+    nodes: int
+    links: int
+    zones: int
+    no_through_nodes: int
+    nodes_with_coordinates: int
+    delay: str
+    demand: str
+    od_pairs: int
+    trips: float
+    intrazonal_trips: float
+    dropped_trips: float
+    constraints: int
+    findings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field, ready for JSON."""
+        return asdict(self) | {"sources": list(self.sources), "findings": list(self.findings)}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`summary`, a row a figure, and `findings`."""
+        figures = {key: v for key, v in asdict(self).items() if not isinstance(v, tuple)}
+        return {
+            "summary": pd.Series(figures).rename_axis("quantity").to_frame("value"),
+            "findings": pd.DataFrame({"finding": list(self.findings)}),
+        }
+
+
+def inspect_problem(problem: Problem) -> Inspection:
+    """Describe a problem without solving it."""
+    network, demand = problem.network, problem.demand
+    free_flow = network.cost(np.zeros(len(network.links)))
+    cost = least_costs(network, free_flow, problem.pair_origin, problem.pair_destination)
+    roads = np.union1d(network.tail[~network.virtual], network.head[~network.virtual])
+    return Inspection(
+        name=problem.name,
+        sources=tuple(map(str, problem.sources)),
+        nodes=roads.size,
+        links=int((~network.virtual).sum()),
+        zones=np.union1d(problem.pair_origin, problem.pair_destination).size,
+        no_through_nodes=int((~network.through[roads]).sum()),
+        nodes_with_coordinates=sum(node in network.coordinates for node in network.nodes),
+        delay=type(network.delay).__name__,
+        demand=type(demand).__name__,
+        od_pairs=len(demand.pairs),
+        trips=_total_trips(problem, cost),
+        intrazonal_trips=problem.intrazonal_trips,
+        dropped_trips=problem.dropped_trips,
+        constraints=len(problem.constraints),
+        findings=(*_link_findings(problem), *_demand_findings(problem, cost), *_overloads(problem)),
+    )
+
+
+def starter_study(case: str = "nine-node") -> str:
+    """The text of a commented study file on this case, which is a built-in name or a path."""
+    text = files("toll_opt.io").joinpath("starter.toml").read_text(encoding="utf-8")
+    return text.replace('"nine-node"', json.dumps(case, ensure_ascii=False), 1)
+
+
+def _total_trips(problem: Problem, cost: FloatArray) -> float:
+    demand = problem.demand
+    if isinstance(demand, GravityDemand):
+        return sum(demand.productions.values())
+    if isinstance(demand, VariableDemand):
+        return float(demand.trips_at(cost).sum())
+    return float(demand.trips.sum()) if isinstance(demand, FixedDemand) else 0.0
+
+
+def _link_findings(problem: Problem) -> Iterator[str]:
+    network, delay = problem.network, problem.network.delay
+    road = ~network.virtual
+    ends = list(zip(network.tail.tolist(), network.head.tolist(), strict=True))
+    counts = Counter(ends)
+    entered = np.isin(network.tail, np.union1d(network.head, problem.pair_origin))
+    left = np.isin(network.head, np.union1d(network.tail, problem.pair_destination))
+    times = delay.free_flow_time[road & (delay.free_flow_time > 0)]
+    usual = np.median(times) if times.size else np.inf
+    checks: dict[str, BoolArray] = {
+        "start and end at the same node": network.tail == network.head,
+        "join the same nodes as another link": np.array([counts[pair] > 1 for pair in ends]),
+        "come from or lead to a dead end that is no zone": ~(entered & left),
+        "take over 1,000 times the median free-flow time": delay.free_flow_time > 1e3 * usual,
+    }
+    if isinstance(delay, BPR):
+        checks["have a BPR power over 20"] = delay.congestible & (delay.power > 20)
+        if not delay.congestible.any():
+            yield "No link's time depends on its flow, so there is no congestion to price."
+    for fault, marked in checks.items():
+        if names := [network.links[a] for a in np.flatnonzero(marked & road)]:
+            yield f"These links {fault}: {listing(names)}."
+    if network.existing_toll.any() and network.toll_weight == 0:
+        yield "Links have existing tolls, which count for nothing until toll_weight is set."
+    graph = csr_array((np.ones(len(ends)), (network.tail, network.head)), (len(network.nodes),) * 2)
+    if (parts := csgraph.connected_components(graph, connection="weak")[0]) > 1:
+        yield f"The network is in {parts} separate parts."
+    nodes = [network.nodes[n] for n in np.union1d(network.tail[road], network.head[road])]
+    if network.coordinates and (lost := [n for n in nodes if n not in network.coordinates]):
+        yield f"These nodes have no coordinates: {listing(lost)}."
+
+
+def _demand_findings(problem: Problem, cost: FloatArray) -> Iterator[str]:
+    demand = problem.demand
+    if free := [pair_name(demand.pairs[k]) for k in np.flatnonzero(cost == 0)]:
+        yield f"These OD pairs have a route that costs nothing: {listing(free)}."
+    if isinstance(demand, VariableDemand) and not demand.trips_at(cost).any():
+        yield "Nobody travels even at free-flow costs. Check the units of the demand sensitivity."
+    if problem.dropped_trips:
+        yield f"{problem.dropped_trips:.10g} trips have no route, and are left out."
+
+
+def _overloads(problem: Problem) -> Iterator[str]:
+    """Zones whose fixed demand is more than the links that touch them can take."""
+    network, demand = problem.network, problem.demand
+    if not isinstance(demand, FixedDemand):
+        return
+    limit = np.full(len(network.links), np.inf)
+    for row in problem.constraints:
+        if len(row.links) == 1 and not row.pairs and row.sense != ">=":
+            ((link, weight),) = row.links.items()
+            if weight > 0:
+                at = network.link_index[link]
+                limit[at] = min(limit[at], row.limit / weight)
+    sides = (
+        ("leave", problem.pair_origin, network.tail),
+        ("enter", problem.pair_destination, network.head),
+    )
+    for verb, zone, end in sides:
+        trips = np.bincount(zone, demand.trips, len(network.nodes))
+        room = np.bincount(end, limit, len(network.nodes))
+        over = np.flatnonzero(trips > room * (1 + 1e-9))
+        if names := [f"{network.nodes[n]} ({trips[n]:g} against {room[n]:g})" for n in over]:
+            yield f"More trips {verb} these zones than the flow limits allow: {listing(names)}."
