@@ -1,7 +1,5 @@
 """Solve a Pyomo model, with the same outcomes and the same sign of duals from every solver."""
 
-import signal
-import threading
 import tomllib
 from collections.abc import Mapping
 from contextlib import nullcontext
@@ -21,7 +19,7 @@ from toll_opt.errors import InputError, SolveError, listing, unknown
 from toll_opt.network.arrays import FloatArray
 from toll_opt.solvers.ipopt import NAME as IPOPT
 from toll_opt.solvers.ipopt import driver
-from toll_opt.solvers.ipopt.console import diverted
+from toll_opt.solvers.ipopt.console import deferred_interrupt, diverted
 from toll_opt.solvers.ipopt.options import checked
 from toll_opt.solvers.ipopt.program import TOLERANCE, Answer, Ending, Program
 
@@ -241,7 +239,10 @@ def _run_highs(
             highs.setSolution(start.size, np.arange(start.size, dtype=np.int32), start)
         if "threads" in options:
             highs.resetGlobalScheduler(True)
-        _run_until_interrupted(highs)
+        with deferred_interrupt() as pending:
+            for callback in highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt:
+                callback.subscribe(lambda event: event.interrupt(bool(pending)))
+            highs.run()
     status, info, point = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     ending = _ENDINGS.get(status.name, "failed")
     answer = Answer(ending, f"HiGHS says: {highs.modelStatusToString(status).lower()}.")
@@ -272,24 +273,6 @@ def _pass_model(highs: Any, program: Program, weight: int, integers: FloatArray 
         lp.integrality_ = [highspy.HighsVarType(int(whole)) for whole in program.integer]
     if highs.passModel(lp) == highspy.HighsStatus.kError:
         raise InputError("HiGHS refuses the model. Keep coefficients below 1e15 and bounds finite.")
-
-
-def _run_until_interrupted(highs: Any) -> None:
-    """Python sees Ctrl-C only while Python code runs, so HiGHS calls back to ask."""
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        highs.run()
-        return
-    pressed: list[int] = []
-    for callback in highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt:
-        callback.subscribe(lambda event: event.interrupt(bool(pressed)))
-    signal.signal(signal.SIGINT, lambda number, frame: pressed.append(number))
-    try:
-        highs.run()
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    if pressed:
-        raise KeyboardInterrupt
 
 
 def _named_solver(name: str) -> Any:

@@ -1,8 +1,10 @@
-"""Keep what solvers print, from C or from Python, off standard output."""
+"""Compiled solvers and the terminal: keep standard output clean, and let Ctrl-C through."""
 
 import ctypes
 import os
+import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from tempfile import TemporaryFile
@@ -34,6 +36,28 @@ def captured() -> Iterator[list[str]]:
             yield lines
         file.seek(0)
         lines += file.read().decode(errors="replace").splitlines()
+
+
+@contextmanager
+def deferred_interrupt() -> Iterator[list[BaseException]]:
+    """Note Ctrl-C in a list that a solver's callback can watch, and raise it on leaving.
+
+    Raised inside a callback, it would be lost or would unwind through compiled code.
+    """
+    pending: list[BaseException] = []
+    ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if ours:
+        signal.signal(signal.SIGINT, lambda number, frame: pending.append(KeyboardInterrupt()))
+    try:
+        yield pending
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pending:
+        raise pending[0]
 
 
 def _flush() -> None:

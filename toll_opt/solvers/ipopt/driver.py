@@ -8,7 +8,7 @@ import numpy as np
 
 from toll_opt.errors import InputError, listing
 from toll_opt.network.arrays import FloatArray
-from toll_opt.solvers.ipopt.console import diverted
+from toll_opt.solvers.ipopt.console import deferred_interrupt, diverted
 from toll_opt.solvers.ipopt.evaluator import Evaluator, Positions
 from toll_opt.solvers.ipopt.options import DEFAULTS, checked
 from toll_opt.solvers.ipopt.program import Answer, Ending, Program
@@ -76,6 +76,7 @@ class _Task:
         self._program, self._settings = program, settings
         self._evaluator = evaluator = Evaluator(program)
         self._start = _start(program, settings)
+        self._pending: list[BaseException] = []
         free = program.lower < program.upper
         self._rows = np.setdiff1d(evaluator.jacobian_rows[free[evaluator.jacobian_columns]], [0])
         self._entries = np.isin(evaluator.jacobian_rows, self._rows)
@@ -111,7 +112,8 @@ class _Task:
         try:
             for name, value in self._settings.items():
                 problem.add_option(name, value)
-            point, result = problem.solve(np.append(self._start, 0 * idle))
+            with deferred_interrupt() as self._pending:
+                point, result = problem.solve(np.append(self._start, 0 * idle))
         finally:
             problem.close()
         return self._answer(self._values(point), result)
@@ -159,7 +161,16 @@ class _Task:
     def hessian(self, point: FloatArray, multipliers: FloatArray, factor: float) -> FloatArray:
         weights = np.zeros(self._program.constant.size)
         weights[0], weights[self._rows] = self._program.sense * factor, multipliers
-        return _finite(self._evaluator.hessian(self._values(point), weights))
+        try:
+            entries = self._evaluator.hessian(self._values(point), weights)
+        except BaseException as error:  # cyipopt drops whatever this one callback raises
+            self._pending.append(error)
+            entries = np.zeros(self._evaluator.hessian_rows.size)
+        return _finite(entries)
+
+    def intermediate(self, *progress: float) -> bool:
+        """Whether Ipopt should go on."""
+        return not self._pending
 
 
 def _finite(values: FloatArray) -> FloatArray:

@@ -19,7 +19,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     # Pyomo has no derivatives for the hyperbolic functions.
     "sinh": lambda u: (pyo.exp(u) - pyo.exp(-u)) / 2,
     "cosh": lambda u: (pyo.exp(u) + pyo.exp(-u)) / 2,
-    "tanh": lambda u: 1 - 2 / (pyo.exp(2 * u) + 1),
+    "tanh": lambda u: 1 - 2 / (pyo.exp(2 * _saturated(u)) + 1),
     "asinh": lambda u: pyo.log(u + pyo.sqrt(u**2 + 1)),
     "acosh": lambda u: pyo.log(u + pyo.sqrt(u**2 - 1)),
     "atanh": lambda u: pyo.log((1 + u) / (1 - u)) / 2,
@@ -38,6 +38,13 @@ _ARITHMETIC: dict[type, Callable[..., Any]] = {
     nodes.PowExpression: np.power,
     nodes.NegationExpression: np.negative,
 }
+
+
+def _saturated(argument: Any) -> Any:
+    """Mark an argument for a tape to clip, where tanh is ±1 to the last digit but exp overflows."""
+    mark = pyo.Expression(expr=argument)
+    mark.construct()
+    return mark
 
 
 class Tape:
@@ -66,6 +73,8 @@ class Tape:
 
 
 def _numpy_function(node: Any) -> Callable[..., Any]:
+    if node.is_named_expression_type():
+        return lambda argument: np.clip(argument, -30, 30)
     if isinstance(node, nodes.UnaryFunctionExpression):
         function: Callable[..., Any] = getattr(np, node.getname())
         return function
