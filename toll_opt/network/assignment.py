@@ -10,12 +10,13 @@ import pandas as pd
 from toll_opt.network.arrays import FloatArray, read_only
 from toll_opt.network.demand import VariableDemand
 from toll_opt.network.problem import Problem
+from toll_opt.results import Result
 
 Principle: TypeAlias = Literal["ue", "so"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Assignment:
+class Assignment(Result):
     """Flows and trips at a user equilibrium (`ue`) or a system optimum (`so`).
 
     Attributes:

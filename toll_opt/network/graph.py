@@ -98,7 +98,8 @@ class Network:
 
     def open_links(self, origin: int) -> BoolArray:
         """The links that a trip from this node may take."""
-        return np.logical_or(self.through[self.tail], self.tail == origin)
+        leaves = np.logical_or(self.through[self.tail], self.tail == origin)
+        return np.logical_and(leaves, self.through[origin] | (self.head != origin))
 
     def positions(self, links: Iterable[object]) -> IntArray:
         """Where the named links stand."""

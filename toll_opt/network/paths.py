@@ -1,6 +1,6 @@
 """Reachability and shortest paths by SciPy, honouring nodes closed to through traffic."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.sparse import csgraph, csr_array
@@ -30,6 +30,16 @@ def has_route(network: Network, pairs: Sequence[Pair]) -> BoolArray:
         own = np.flatnonzero(source == origin)
         routed[own] = reached[part[ends[own, 1]]]
     return routed
+
+
+def reached_nodes(network: Network, origins: IntArray) -> Iterator[tuple[int, BoolArray]]:
+    """Each origin, with the nodes that its trips can reach."""
+    graph, start = _search_graph(network, np.ones(len(network.links)))
+    for origin in origins.tolist():
+        reached = np.zeros(graph.shape[0], bool)
+        reached[csgraph.breadth_first_order(graph, start[origin], return_predecessors=False)] = True
+        reached[origin] = True
+        yield origin, reached[: len(network.nodes)]
 
 
 def least_costs(

@@ -1,0 +1,62 @@
+"""Run a study file of any kind."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from toll_opt import progress
+from toll_opt.design.loading import reference_costs
+from toll_opt.errors import InputError, unknown
+from toll_opt.io import Study, read_study
+from toll_opt.network import Problem
+from toll_opt.results import Result
+from toll_opt.solvers.access import Solvers
+
+# Each kind's module has `run_study(study, options)`, and is imported only when asked for.
+KINDS = {
+    "assign": "toll_opt.design.first_best.assign_study",
+    "compare": "toll_opt.design.first_best.study",
+    "second-best": "toll_opt.design.second_best.study",
+    "frontier": "toll_opt.design.frontier.study",
+    "tune": "toll_opt.design.tuning.study",
+    "dynamic": "toll_opt.design.dynamic.study",
+    "bottleneck": "toll_opt.design.bottleneck.study",
+    "delta-tolling": "toll_opt.design.delta_tolling.study",
+    "managed-lane": "toll_opt.design.managed_lane.study",
+}
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """What a run may set over a study's own settings. `None` leaves the study's value.
+
+    Attributes:
+        time_limit: seconds, counted as the study's kind counts them.
+        workers, scheduler: evaluate in this many processes, or on the Dask cluster at this address.
+        journal: the file that records evaluations, from which a killed search resumes.
+        reading: options of `load`.
+    """
+
+    seed: int | None = None
+    time_limit: float | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+    journal: Path | None = None
+    solvers: Solvers | None = None
+    reading: Mapping[str, Any] = field(default_factory=dict)
+
+    def problem(self, study: Study) -> Problem:
+        """The study's static problem, read with these options."""
+        return study.problem(**{"reference_costs": reference_costs, **self.reading})
+
+
+def run(study: str | Path | Study, options: RunOptions | None = None) -> Result:
+    """Run a study file, or a built-in case, as the kind that it names."""
+    study = study if isinstance(study, Study) else read_study(study)
+    if study.kind not in KINDS:
+        raise InputError(f"{study.path}: {unknown('kind of study', study.kind, KINDS)}")
+    with progress.task():
+        result: Result = import_module(KINDS[study.kind]).run_study(study, options or RunOptions())
+    return result

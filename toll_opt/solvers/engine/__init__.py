@@ -1,0 +1,1 @@
+"""The equilibrium engine: flows by origin, balanced on paired alternative segments."""

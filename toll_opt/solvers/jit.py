@@ -1,0 +1,55 @@
+"""Kernels that run as plain Python on small inputs, and compiled by Numba on large ones.
+
+Importing Numba and compiling take seconds, far longer than a small case takes to solve. So
+kernels are ordinary functions, and `Kernel` makes a compiled twin of their module on demand.
+Both forms do the same arithmetic in the same order.
+"""
+
+import threading
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any, ClassVar, Generic, ParamSpec, TypeVar
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+_SMALL = 400  # the largest input that is worth interpreting
+_PATIENCE = 400_000  # total size interpreted before compiling pays: about two seconds' work
+
+
+class Kernel(Generic[_Arguments, _Result]):
+    """An entry point to a module of kernels. It may call only functions of its own module."""
+
+    _interpreted: ClassVar[int] = 0
+    _twins: ClassVar[dict[str, dict[str, Any]]] = {}
+    _lock = threading.Lock()
+
+    def __init__(self, function: Callable[_Arguments, _Result]) -> None:
+        self._function = function
+
+    def sized(self, size: int) -> Callable[_Arguments, _Result]:
+        """The form to call for an input of this size, roughly its count of inner-loop steps."""
+        if size <= _SMALL and Kernel._interpreted < _PATIENCE:
+            Kernel._interpreted += size
+            return self._function
+        with self._lock:
+            module = self._function.__module__
+            if module not in self._twins:
+                self._twins[module] = _compile(self._function.__globals__)
+        compiled: Callable[_Arguments, _Result] = self._twins[module][self._function.__name__]
+        return compiled
+
+
+def _compile(namespace: dict[str, Any]) -> dict[str, Any]:
+    """A copy of a module's namespace whose functions are compiled, and call one another."""
+    import numba
+
+    twin = dict(namespace)
+    for name, value in namespace.items():
+        function = value._function if isinstance(value, Kernel) else value
+        if isinstance(function, FunctionType) and function.__module__ == namespace["__name__"]:
+            copy = FunctionType(function.__code__, twin, name)
+            # Kernels allocate nothing, so reference counting, which costs more than the
+            # arithmetic of a short function, can be left out.
+            twin[name] = numba.njit(copy, cache=True, nogil=True, error_model="numpy", _nrt=False)
+    return twin
