@@ -1,0 +1,119 @@
+"""A dynamic problem: a network, its demand over time, and how time is divided."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from toll_opt.errors import InputError, listing
+from toll_opt.network.arrays import FloatArray, IntArray, read_only, require_numbers, settle
+from toll_opt.network.constraints import Pair
+from toll_opt.network.demand import pair_name
+from toll_opt.network.dynamic.demand import DynamicDemand, ScheduleDelay, steps_in
+from toll_opt.network.dynamic.graph import Cells, DynamicNetwork
+from toll_opt.network.paths import has_route
+
+
+@dataclass(frozen=True, eq=False)
+class DynamicProblem:
+    """What a dynamic toll design starts from. The network is empty at time 0.
+
+    A trip costs value_of_time × travel time + schedule delay + tolls.
+
+    Attributes:
+        horizon: the latest time to simulate. A run stops sooner once every vehicle has arrived.
+        value_of_time: money a unit of time. At 1, tolls are in units of time.
+        paths: the links of each named path. An OD pair with paths here uses only those; the paths
+            of any other pair are generated.
+        time_unit: a label for tables and plots.
+    """
+
+    network: DynamicNetwork
+    demand: DynamicDemand
+    _: KW_ONLY
+    time_step: float
+    horizon: float
+    value_of_time: float = 1.0
+    schedule_delay: ScheduleDelay | None = None
+    paths: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    name: str = "problem"
+    time_unit: str = "min"
+
+    def __post_init__(self) -> None:
+        names = ["time_step", "horizon", "value_of_time"]
+        numbers = np.array([getattr(self, name) for name in names], float)
+        require_numbers(numbers, "Each setting", names, "positive")
+        if self.horizon < self.demand.end * (1 - 1e-9):
+            raise InputError(
+                f"Vehicles depart until {self.demand.end:g}, after the horizon of "
+                f"{self.horizon:g}. Lengthen the horizon."
+            )
+        routed = has_route(self.network, self.demand.pairs)
+        if not routed.all():
+            stranded = listing(pair_name(self.demand.pairs[k]) for k in np.flatnonzero(~routed))
+            raise InputError(
+                f"These OD pairs have no route, or name a node that no link touches: {stranded}. "
+                "Mend the network, or leave them out."
+            )
+        if any(isinstance(links, str) for links in self.paths.values()):
+            raise InputError("Give each path as a list of links.")
+        settle(self, paths={str(k): tuple(map(str, links)) for k, links in self.paths.items()})
+        if len(set(self.paths.values())) < len(self.paths):
+            raise InputError("Two paths have the same links. Give each path once.")
+        for name, links in self.paths.items():
+            self.path_pair(name, links)
+
+    def replace(self, **changes: Any) -> "DynamicProblem":
+        """A copy with some fields changed."""
+        return replace(self, **changes)
+
+    @property
+    def steps(self) -> int:
+        """Time steps up to the horizon."""
+        return steps_in(self.horizon, self.time_step)
+
+    @cached_property
+    def cells(self) -> Cells:
+        return self.network.cells(self.time_step)
+
+    @cached_property
+    def departures(self) -> FloatArray:
+        """Vehicles that leave: a row an OD pair, a column a step, until the last departure."""
+        return read_only(self.demand.departures(self.time_step))
+
+    @cached_property
+    def pair_origin(self) -> IntArray:
+        """Each OD pair's origin, by node position."""
+        return np.array([self.network.node_index[o] for o, _ in self.demand.pairs], np.int64)
+
+    @cached_property
+    def pair_destination(self) -> IntArray:
+        """Each OD pair's destination, by node position."""
+        return np.array([self.network.node_index[d] for _, d in self.demand.pairs], np.int64)
+
+    @cached_property
+    def _pair_index(self) -> dict[Pair, int]:
+        return {pair: k for k, pair in enumerate(self.demand.pairs)}
+
+    def path_pair(self, name: str, links: Sequence[str]) -> int:
+        """The position of the OD pair that a path serves. Raises `InputError` if it is no path."""
+        network = self.network
+        at = network.positions(links)
+        if at.size == 0 or (network.head[at[:-1]] != network.tail[at[1:]]).any():
+            raise InputError(
+                f"The links of path '{name}' don't join up: {listing(links) or 'it has none'}. "
+                "List them in order, each starting where the one before ends."
+            )
+        nodes = [network.tail[at[0]], *network.head[at]]
+        if len(set(nodes)) < len(nodes) or not network.through[nodes[1:-1]].all():
+            raise InputError(
+                f"Path '{name}' passes a node twice, or one closed to through traffic. Reroute it."
+            )
+        pair = (network.nodes[nodes[0]], network.nodes[nodes[-1]])
+        if pair not in self._pair_index:
+            raise InputError(
+                f"Path '{name}' serves {pair_name(pair)}, which has no demand. Remove the path."
+            )
+        return self._pair_index[pair]
