@@ -17,6 +17,7 @@ from toll_opt.io.columns import match_columns, plain
 from toll_opt.io.numbers import Typed
 from toll_opt.io.reading import MAX_CELLS, Reading, require_size, warn
 from toll_opt.io.table import Table
+from toll_opt.io.writing import unshield
 
 EXCEL = (".xlsx", ".xlsm")
 TITLE_ROWS = 30  # how far down a header is looked for
@@ -143,7 +144,7 @@ def _read_csv(path: Path, reading: Reading) -> Grid:
     line = 1
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row]
+            cells = [unshield(cell.strip()) for cell in row]
             if any(cells) and not (declared and line == 1):
                 rows.append(cells)
                 lines.append(line)

@@ -1,0 +1,54 @@
+"""A result as a folder of files."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from toll_opt.io.writing import check_targets, csv_text, write_files
+from toll_opt.report.records import NO_OPTIONS, RECORD_FILE, inputs, record
+from toll_opt.results import Result
+
+REPORT_FILE = "report.html"
+
+
+def write(
+    result: Result,
+    folder: str | Path,
+    *,
+    options: Mapping[str, Any] = NO_OPTIONS,
+    sources: Sequence[Path] = (),
+) -> list[Path]:
+    """Write each table as CSV, `result.json` and `report.html`, and return their paths.
+
+    `options` and `sources` are those of `record`.
+
+    Raises:
+        InputError: before anything is written, if a file would replace an input.
+    """
+    from toll_opt.report.page import page  # Matplotlib and Jinja take a second to import
+
+    folder, read, tables = Path(folder), inputs(result, sources), result.tables()
+    check_folder(folder, read, tables)
+    found = record(result, options, sources)
+    texts = {folder / _csv_name(stem): csv_text(table) for stem, table in tables.items()}
+    texts[folder / RECORD_FILE] = json.dumps(found, indent=2, allow_nan=False) + "\n"
+    # The figures go to disk first, so that a Ctrl-C while plotting loses none of them.
+    written = write_files(texts, read)
+    return written + write_files({folder / REPORT_FILE: page(result, found)}, read)
+
+
+def check_folder(
+    folder: str | Path, sources: Sequence[Path] = (), tables: Iterable[str] = ()
+) -> None:
+    """Raise `InputError` if `write` could not use this folder. Nothing is created.
+
+    Call it before long work, with the input files and the names of any tables known to come.
+    """
+    names = [RECORD_FILE, REPORT_FILE, *map(_csv_name, tables)]
+    check_targets([Path(folder) / name for name in names], sources)
+
+
+def _csv_name(stem: str) -> str:
+    return re.sub(r"[^\w -]", "_", stem) + ".csv"
