@@ -10,6 +10,7 @@ import pytest
 from toll_opt import errors
 from toll_opt.errors import InputError
 from toll_opt.solvers import access
+from toll_opt.solvers import highs as highs_module
 from toll_opt.solvers.access import Solvers, solve
 
 PROFILES = Path(__file__).parents[2] / "solvers"
@@ -190,7 +191,7 @@ def test_an_nlp_at_a_limit_is_feasible_only_if_its_point_is():
 
 def leak(monkeypatch, times):
     """Make the first MILP answers those of a solver that takes a booth of 1e-7 for none."""
-    run, left = access._run_highs, iter(range(times))
+    run, left = access.run_highs, iter(range(times))
 
     def leaking(program, *arguments, **keywords):
         answer = run(program, *arguments, **keywords)
@@ -200,7 +201,7 @@ def leak(monkeypatch, times):
         values = np.array([point.get(variable.name, 0) for variable in program.variables])
         return replace(answer, values=values, bound=3e-7)
 
-    monkeypatch.setattr(access, "_run_highs", leaking)
+    monkeypatch.setattr(access, "run_highs", leaking)
 
 
 def test_a_row_broken_by_rounding_is_solved_again(monkeypatch):
@@ -223,14 +224,14 @@ def test_a_huge_big_m_gives_a_true_answer(big):
 
 
 def test_ctrl_c_stops_highs(monkeypatch):
-    new_highs = access._new_highs
+    new_highs = highs_module.new_highs
 
     def interrupted(options):
         highs = new_highs(options)
         highs.cbMipInterrupt.subscribe(lambda event: signal.raise_signal(signal.SIGINT))
         return highs
 
-    monkeypatch.setattr(access, "_new_highs", interrupted)
+    monkeypatch.setattr(highs_module, "new_highs", interrupted)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):

@@ -5,8 +5,8 @@ from scipy import sparse
 
 from toll_opt.solvers.ipopt import NAME
 from toll_opt.solvers.ipopt.evaluator import Evaluator
-from toll_opt.solvers.ipopt.program import Program
 from toll_opt.solvers.ipopt.terms import gather
+from toll_opt.solvers.program import Program
 
 FUNCTIONS = "exp log log10 sqrt sin cos tan asin acos atan sinh cosh tanh asinh atanh"
 EXPRESSIONS = {

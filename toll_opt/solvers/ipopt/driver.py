@@ -8,10 +8,10 @@ import numpy as np
 
 from toll_opt.errors import InputError, listing
 from toll_opt.network.arrays import FloatArray
-from toll_opt.solvers.ipopt.console import deferred_interrupt, diverted
+from toll_opt.solvers.console import deferred_interrupt, diverted
 from toll_opt.solvers.ipopt.evaluator import Evaluator, Positions
 from toll_opt.solvers.ipopt.options import DEFAULTS, checked
-from toll_opt.solvers.ipopt.program import Answer, Ending, Program
+from toll_opt.solvers.program import Answer, Ending, Program
 
 # By Ipopt's ApplicationReturnStatus.
 _ENDINGS: dict[int, tuple[Ending, str]] = {

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from toll_opt.network.arrays import FloatArray
-from toll_opt.solvers.ipopt.program import Program
 from toll_opt.solvers.ipopt.shapes import Shape, differentiate
 from toll_opt.solvers.ipopt.terms import Term, gather
+from toll_opt.solvers.program import Program
 
 Positions = NDArray[np.int64]
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from toll_opt.errors import InputError, unknown
-from toll_opt.solvers.ipopt.console import captured
+from toll_opt.solvers.console import captured
 
 DEFAULTS: Mapping[str, Any] = {
     "print_level": 0,

@@ -9,7 +9,7 @@ from pyomo.opt import SolverFactory, SolverResults, SolverStatus, TerminationCon
 
 from toll_opt.errors import InputError
 from toll_opt.solvers.ipopt.driver import run
-from toll_opt.solvers.ipopt.program import Program
+from toll_opt.solvers.program import Program
 
 NAME = "toll_opt.ipopt"
 

@@ -14,8 +14,8 @@ from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import is_fixed, native_numeric_types
 
 from toll_opt.errors import InputError
-from toll_opt.solvers.ipopt.program import Program
 from toll_opt.solvers.ipopt.shapes import FUNCTIONS, Shape
+from toll_opt.solvers.program import Program
 
 
 @dataclass(slots=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from time import perf_counter
 from typing import Any, Literal
 
 import numpy as np
@@ -19,6 +20,17 @@ _NOT_ALGEBRA = {"Complementarity", "Disjunction", "LogicalConstraint", "SOSConst
 Ending = Literal[
     "converged", "time", "stopped", "infeasible", "unbounded", "infeasible or unbounded", "failed"
 ]
+# By the names of HiGHS's model statuses and of Pyomo's termination conditions.
+_STATUSES: dict[Ending, str] = {
+    "converged": "kOptimal optimal locallyOptimal globallyOptimal",
+    "time": "kTimeLimit maxTimeLimit",
+    "stopped": "kIterationLimit kSolutionLimit kObjectiveBound kObjectiveTarget kMemoryLimit "
+    "feasible maxIterations maxEvaluations minFunctionValue minStepLength resourceInterrupt",
+    "infeasible": "kInfeasible infeasible",
+    "unbounded": "kUnbounded unbounded",
+    "infeasible or unbounded": "kUnboundedOrInfeasible infeasibleOrUnbounded",
+}
+ENDINGS = {name: ending for ending, names in _STATUSES.items() for name in names.split()}
 
 
 @dataclass(frozen=True)
@@ -32,14 +44,19 @@ class Answer:
     bound: float | None = None
 
 
+def seconds_left(deadline: float) -> float:
+    return max(0.0, deadline - perf_counter())
+
+
 class Program:
     """Optimise row 0 subject to bounds on the variables and on the other rows.
 
     Row i is constant[i] + linear[i]·x + nonlinear[i], the last a Pyomo expression if there is one.
     Parameters and fixed variables count as the numbers they are now, so read afresh for each solve.
+    The variables in `first` get the first columns, even if no row uses them.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, first: Iterable[Any] = ()) -> None:
         self.model = model
         self.objective = _objective(model)
         self.sense = 1 if self.objective is None else int(self.objective.sense)
@@ -47,6 +64,8 @@ class Program:
         self.variables: list[Any] = []
         self.column: dict[int, int] = {}
         self.nonlinear: dict[int, Any] = {}
+        for variable in first:
+            self._enter(variable)
         self._read_rows()
         self.lower, self.upper = _bounds(variable.bounds for variable in self.variables)
         self.integer = np.array([not v.is_continuous() for v in self.variables], dtype=bool)
