@@ -1,5 +1,6 @@
 """Reading networks, demand and study files, and writing results."""
 
+from toll_opt.io.export import export_tolls
 from toll_opt.io.frames import from_frames, from_networkx
 from toll_opt.io.grid import read_table
 from toll_opt.io.inspect import Inspection, inspect_problem, starter_study
@@ -11,6 +12,7 @@ __all__ = [
     "Inspection",
     "Section",
     "Study",
+    "export_tolls",
     "from_frames",
     "from_networkx",
     "inspect_problem",

@@ -11,7 +11,7 @@ from toll_opt.io.gmns import gmns_links, is_gmns
 from toll_opt.io.grid import EXCEL, Grid, grid_of, read_grid, read_sheets, split_part
 from toll_opt.io.links import Links
 from toll_opt.io.omx import read_omx
-from toll_opt.io.reading import Reading, file_errors, warn
+from toll_opt.io.reading import MAX_LINKS, Reading, file_errors, require_size, warn
 from toll_opt.io.table import Table
 from toll_opt.io.tabular import (
     ENDS,
@@ -71,7 +71,8 @@ def _role(stem: str) -> tuple[str | None, str]:
 
 def _file_role(file: Path) -> tuple[str | None, str]:
     role, case = _role(file.stem.lower().removesuffix(".tntp"))
-    if file.suffix.lower() == ".geojson" and role != "nodes":
+    solution = file.name.lower().endswith("_flow.tntp")
+    if solution or (file.suffix.lower() == ".geojson" and role != "nodes"):
         return None, case
     return "demand" if file.suffix.lower() == ".omx" else role, case
 
@@ -83,8 +84,9 @@ def _choose(
         found = [file for file in roles if roles[file][0] == role]
         if given in found:
             return given
-        if like and len(found) > 1:
-            found = [file for file in found if roles[file][1] == roles[like][1]] or found
+        if len(found) > 1:  # link.csv beats link_type.csv, and a_trips goes with a_net
+            case = roles[like][1] if like else ""
+            found = [file for file in found if roles[file][1] == case] or found
         if role == "nodes" and len(found) > 1:
             found = [file for file in found if file.suffix.lower() != ".geojson"] or found
         if len(found) > 1:
@@ -112,6 +114,8 @@ def _is_tntp(path: Path, reading: Reading) -> bool:
 
 
 def read_links(path: Path, nodes: Path | None, reading: Reading) -> Links:
+    if path.suffix.lower() not in EXCEL and not split_part(path)[1]:
+        require_size(path, reading.lines(path), MAX_LINKS, "lines")
     if _is_tntp(path, reading):
         links = tntp.read_links(path, reading)
     else:
@@ -121,7 +125,7 @@ def read_links(path: Path, nodes: Path | None, reading: Reading) -> Links:
 
 
 def grid_links(grid: Grid, reading: Reading, config: Path | None = None) -> Links:
-    return gmns_links(grid, reading, config) if is_gmns(grid) else table_links(grid)
+    return gmns_links(grid, reading, config) if is_gmns(grid) else table_links(grid, reading)
 
 
 def add_nodes(links: Links, path: Path, reading: Reading) -> Links:

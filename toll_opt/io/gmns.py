@@ -5,28 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from toll_opt.errors import InputError, unknown
 from toll_opt.io.columns import plain
-from toll_opt.io.grid import Grid, read_grid
+from toll_opt.io.grid import Grid
 from toll_opt.io.links import Links
 from toll_opt.io.reading import Reading, warn
-from toll_opt.io.table import BLANKS, Table
+from toll_opt.io.table import Table
 from toll_opt.io.tabular import ENDS, LINK_COLUMNS, travel_minutes
+from toll_opt.io.units import unit_ratio
 from toll_opt.network.arrays import FloatArray
 
 _COLUMNS = ("allowed_uses", "VDF_fftt1", "VDF_cap1", "VDF_alpha1", "VDF_beta1")
-_METRES = {
-    **dict.fromkeys(("mi", "mile", "miles"), 1609.344),
-    **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1000.0),
-    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
-    **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
-}
-_METRES_AN_HOUR = {
-    **dict.fromkeys(("mph", "mih", "milesperhour"), 1609.344),
-    **dict.fromkeys(("kph", "kmh", "kmph", "kmhr", "kilometersperhour"), 1000.0),
-    **dict.fromkeys(("ms", "mps"), 3600.0),
-    **dict.fromkeys(("fts", "fps"), 0.3048 * 3600),
-}
 _NOT_DRIVEN = {"walk", "bike", "bus", "rail", "transit", "parking"}
 
 
@@ -40,7 +28,7 @@ def gmns_links(grid: Grid, reading: Reading, config: Path | None = None) -> Link
     table = grid.table(ENDS, [*LINK_COLUMNS, *_COLUMNS])
     time = table.numbers("VDF_fftt1", table.numbers("free_flow_time", np.nan))
     if np.isnan(time).any():
-        time = travel_minutes(table, time, _unit_ratio(config, reading))
+        time = travel_minutes(table, time, unit_ratio(grid, reading, config))
     alpha = table.numbers("alpha", np.nan)
     power = table.numbers("VDF_beta1", table.numbers("power", np.nan))
     b = table.numbers("VDF_alpha1", table.numbers("b", alpha))
@@ -57,29 +45,6 @@ def _capacity(table: Table) -> FloatArray:
         warn(f"{where}: capacity is by lane, and lanes is not given. One lane is assumed.")
     with np.errstate(over="ignore"):
         return np.where(np.isnan(whole), by_lane * np.nan_to_num(lanes, nan=1.0), whole)
-
-
-def _unit_ratio(config: Path | None, reading: Reading) -> float:
-    """The unit of length over the unit of speed, in hours. Unstated units are taken to agree."""
-    if config is None:
-        return 1.0
-    grid = read_grid(config, reading)
-    stated = [name for name in ("long_length", "speed") if grid.header_row([name]) is not None]
-    if not stated:
-        return 1.0
-    table = grid.table(stated)
-    if len(table) > 1:
-        raise InputError(f"{config} has {len(table)} rows of units. Keep one.")
-    sizes = {}
-    for name, units in (("long_length", _METRES), ("speed", _METRES_AN_HOUR)):
-        for unit in table.cells.get(name, ()):
-            if plain(unit) in units:
-                sizes[name] = units[plain(unit)]
-            elif unit.lower() not in BLANKS:
-                raise InputError(f"{table.where([0])}: {unknown(f'{name} unit', unit, units)}")
-    if len(sizes) == 1 and next(iter(sizes.values())) not in (1609.344, 1000.0):
-        raise InputError(f"{table.where([0])}: give the units of both long_length and speed.")
-    return sizes["long_length"] / sizes["speed"] if len(sizes) == 2 else 1.0
 
 
 def _warn_of_other_modes(table: Table) -> None:

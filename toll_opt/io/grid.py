@@ -72,6 +72,11 @@ class Grid:
                     f"{self.where(i)}: the row has {len(row)} cells under {width} headers. Look "
                     "for a missing or stray delimiter, a note among the rows, or a file cut short."
                 )
+        if ragged := [self.lines[i] for i, row in enumerate(body, top + 1) if len(row) < width]:
+            warn(
+                f"{self.source}, {self.unit} {listing(ragged)}: there are fewer cells than "
+                "headers. Check that only the last are missing, and that the file is not cut short."
+            )
         cells = {name: [row[i] for row in body] for name, i in columns.items()}
         lines = self.lines[top + 1 :]
         return Table(self.source, cells, lines, self.unit, self.decimal, self.semicolons)
@@ -140,10 +145,14 @@ def _read_csv(path: Path, reading: Reading) -> Grid:
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)  # Excel's own hint
     delimiter = declared[1] if declared else _delimiter(text)
     rows, lines = [], []
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    texts = io.StringIO(text).readlines()
+    reader = csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
+            if reader.line_num > line:  # a stray quote would swallow the rows below it
+                spanned = texts[line - 1 : reader.line_num]
+                next(csv.reader(spanned, reader.dialect, strict=True))
             cells = [unshield(cell.strip()) for cell in row]
             if any(cells) and not (declared and line == 1):
                 rows.append(cells)
@@ -174,8 +183,8 @@ def read_sheets(path: Path, reading: Reading) -> dict[str, Grid]:
     sheets = {}
     for name, values in sheet_values(reading.admit(path)).items():
         width = max(map(len, values), default=0)
-        require_size(path, width * len(values), MAX_CELLS, "cells")
-        rows = ([*row, *[None] * (width - len(row))] for row in values)
+        require_size(path, width * sum(map(bool, values)), MAX_CELLS, "cells")
+        rows = ([*row, *[None] * (width - len(row))] if row else [] for row in values)
         sheets[name] = grid_of(f"{path}#{name}", rows, reading)
     return sheets
 

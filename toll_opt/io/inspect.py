@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from importlib.resources import files
 from typing import Any
 
@@ -16,10 +16,11 @@ from toll_opt.network import BPR, FixedDemand, GravityDemand, Problem
 from toll_opt.network.arrays import BoolArray, FloatArray
 from toll_opt.network.demand import VariableDemand, pair_name
 from toll_opt.network.paths import least_costs
+from toll_opt.results import Result
 
 
-@dataclass(frozen=True)
-class Inspection:
+@dataclass(frozen=True, eq=False)
+class Inspection(Result):
     """What was read, and what looks wrong.
 
     Attributes:
@@ -27,8 +28,7 @@ class Inspection:
         findings: sentences on what deserves a look. None stops a problem from being read.
     """
 
-    name: str
-    sources: tuple[str, ...]
+    problem: Problem
     nodes: int
     links: int
     zones: int
@@ -44,16 +44,14 @@ class Inspection:
     findings: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """Every field, ready for JSON."""
-        return asdict(self) | {"sources": list(self.sources), "findings": list(self.findings)}
+        """The figures, with the files read as `sources` and the findings as `notes`."""
+        figures = {field.name: getattr(self, field.name) for field in fields(self)[1:-1]}
+        sources = list(map(str, self.problem.sources))
+        return {"case": self.problem.name, **figures, "sources": sources, "notes": [*self.findings]}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """`summary`, a row a figure, and `findings`."""
-        figures = {key: v for key, v in asdict(self).items() if not isinstance(v, tuple)}
-        return {
-            "summary": pd.Series(figures).rename_axis("quantity").to_frame("value"),
-            "findings": pd.DataFrame({"finding": list(self.findings)}),
-        }
+        """`summary`: a row a figure."""
+        return {"summary": pd.Series(self.headline()).rename_axis("quantity").to_frame("value")}
 
 
 def inspect_problem(problem: Problem) -> Inspection:
@@ -63,8 +61,7 @@ def inspect_problem(problem: Problem) -> Inspection:
     cost = least_costs(network, free_flow, problem.pair_origin, problem.pair_destination)
     roads = np.union1d(network.tail[~network.virtual], network.head[~network.virtual])
     return Inspection(
-        name=problem.name,
-        sources=tuple(map(str, problem.sources)),
+        problem=problem,
         nodes=roads.size,
         links=int((~network.virtual).sum()),
         zones=np.union1d(problem.pair_origin, problem.pair_destination).size,

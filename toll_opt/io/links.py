@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from toll_opt.errors import InputError, listing
 from toll_opt.io.reading import MAX_LINKS, Reading, naming, require_size, warn
-from toll_opt.io.table import Table
+from toll_opt.io.table import TOTALS, Table, spelled_as
 from toll_opt.network import BPR, Conical, Delay, Network
 from toll_opt.network.arrays import BoolArray, FloatArray, IntArray
 from toll_opt.network.graph import default_link_ids
@@ -46,6 +47,14 @@ class Links:
     distance_weight: float = 0.0
     toll_weight: float = 0.0
 
+    @cached_property
+    def nodes(self) -> frozenset[str]:
+        return frozenset(self.table.ids("from") + self.table.ids("to"))
+
+    def zone_ids(self, table: Table, name: str, unique: bool = False) -> list[str]:
+        """A table's column of zones."""
+        return spelled_as(table.ids(name, unique), self.zones or self.nodes)
+
     def zone_nodes(self, zones: Sequence[str]) -> Sequence[str]:
         """The node where each zone's trips start and end.
 
@@ -60,6 +69,7 @@ class Links:
 def build_network(links: Links, reading: Reading, rule: DelayRule) -> Network:
     table = links.table
     require_size(table.source, len(table), MAX_LINKS, "links")
+    _check_ids(links)
     links = replace(
         links,
         b=np.nan_to_num(links.b, nan=rule.b),
@@ -105,6 +115,19 @@ def build_network(links: Links, reading: Reading, rule: DelayRule) -> Network:
             no_through=[*links.no_through, *hubs],
             virtual=np.arange(len(ids)) >= rows.size,
             coordinates=links.coordinates,
+        )
+
+
+def _check_ids(links: Links) -> None:
+    """Catch what would pass for one more link or node."""
+    table = links.table
+    if "link" in table:
+        totals = [cell.lower() in TOTALS for cell in table.cells["link"]]
+        table.refuse(totals, "link", "A row of totals is no link: remove it.")
+    if twins := sorted(node for node in links.nodes if f"{node}.0" in links.nodes):
+        warn(
+            f"{table.source}: nodes {listing(twins)} are also written with '.0', and each "
+            "spelling is a node of its own. Write one node in one way."
         )
 
 

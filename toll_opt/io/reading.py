@@ -12,9 +12,10 @@ from toll_opt.errors import InputError, InputWarning, TooLargeError, unknown
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.problem import Problem
 
-MAX_BYTES = 2**30
-MAX_LINKS = 5_000_000
-MAX_CELLS = 200_000_000  # of a matrix or a sheet, which may be far larger than its file
+MAX_BYTES = 500_000_000
+MAX_LINES = 20_000_000
+MAX_LINKS = 2_000_000
+MAX_CELLS = 100_000_000  # of a matrix or a sheet, which may be far larger than its file
 
 _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -64,14 +65,24 @@ class Reading:
             self.sources.append(path.resolve())
         return path
 
+    def lines(self, path: Path) -> int:
+        """About how many lines a file has, found without parsing it."""
+        with file_errors(path):
+            return _count_lines(self.admit(path).read_bytes())
+
     def text(self, path: Path) -> str:
         """A file's text, with plain line ends."""
         with file_errors(path):
             data = self.admit(path).read_bytes()
+        require_size(path, _count_lines(data), MAX_LINES, "lines")
         text = _decode(data, path, self.encoding).replace("\ufeff", "").rstrip("\x1a")
         if "\0" in text:
             raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
         return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _count_lines(data: bytes) -> int:
+    return data.count(b"\n") or data.count(b"\r")
 
 
 def _decode(data: bytes, path: Path, encoding: str | None) -> str:
@@ -95,7 +106,7 @@ def _decode(data: bytes, path: Path, encoding: str | None) -> str:
         f"{path}, line {line}: this is not UTF-8, so the file was read as Windows-1252. "
         "If names look wrong, name its encoding (--encoding)."
     )
-    return "".join(_WINDOWS_1252[byte] for byte in data)
+    return data.decode("latin-1").translate(_WINDOWS_1252)
 
 
 # The five bytes that the code page leaves undefined keep their own value, so ids stay distinct.

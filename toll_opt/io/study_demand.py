@@ -81,7 +81,7 @@ def zone_demand(
     zones: Table, dispersion: float, links: Links, network: Network, reading: Reading
 ) -> GravityDemand:
     """Gravity demand from a table of each zone's productions and attractions."""
-    nodes = links.zone_nodes(zones.ids("zone", unique=True))
+    nodes = links.zone_nodes(links.zone_ids(zones, "zone", unique=True))
     ends = [zones.numbers(side, 0.0) for side in ("productions", "attractions")]
     strange = np.array([node not in network.node_index for node in nodes], bool)
     zones.refuse(strange & (ends[0] + ends[1] > 0), "zone", "No link touches it: correct it.")

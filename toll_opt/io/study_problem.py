@@ -90,7 +90,8 @@ def _links(layers: Sequence[Layer], reading: Reading) -> Links:
     elif isinstance(source, str):
         links = files.read_links(resolve(base.path, source), None, reading)
     else:
-        links = table_links(base.grid(source or [], "network.links", reading, (ENDS, LINK_COLUMNS)))
+        grid = base.grid(source or [], "network.links", reading, (ENDS, LINK_COLUMNS))
+        links = table_links(grid, reading)
     for layer in reversed(layers):
         nodes, closed = layer.network.nodes, layer.network.no_through
         if isinstance(nodes, str):
@@ -98,7 +99,7 @@ def _links(layers: Sequence[Layer], reading: Reading) -> Links:
         elif nodes:
             table = layer.table(nodes, "network.nodes", reading, (["node"], NODE_COLUMNS))
             links = with_nodes(links, table)
-        if strange := sorted(set(closed) - {*links.table.ids("from"), *links.table.ids("to")}):
+        if strange := sorted(set(closed) - links.nodes):
             raise InputError(
                 f"{layer.path}, network.no_through: no link touches {listing(strange)}. Correct it."
             )
@@ -179,7 +180,7 @@ def _constraint(
     by_pair = {}
     if section.pairs is not None:
         table = layer.table(section.pairs, key, reading, (PAIR, ["weight"]))
-        pairs = zip(*(links.zone_nodes(table.ids(end)) for end in PAIR), strict=True)
+        pairs = zip(*(links.zone_nodes(links.zone_ids(table, end)) for end in PAIR), strict=True)
         by_pair = dict(zip(pairs, table.numbers("weight", 1.0, "any").tolist(), strict=True))
         if len(by_pair) < len(table):
             raise InputError(f"{table.source}: an OD pair is repeated. Give each once.")

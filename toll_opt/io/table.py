@@ -1,6 +1,6 @@
 """Named columns of text, which become ids, numbers or flags with errors that name the line."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -13,8 +13,19 @@ from toll_opt.io.numbers import decimal_marks, is_ambiguous, parse_number
 from toll_opt.network.arrays import BoolArray, FloatArray
 
 BLANKS = frozenset({"", "null", "(null)", "none", "na", "n/a", "#n/a", "-"})
+TOTALS = frozenset({"total", "totals", "grand total", "sum", "all"})
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "wahr", "vrai"), True)
 _FLAGS |= dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "falsch", "faux"), False)
+
+
+def spelled_as(ids: Sequence[str], known: Collection[str]) -> list[str]:
+    """Ids as another table has them, where one has 7 and the other 7.0, as pandas may write it."""
+    other = {}
+    for name in set(ids).difference(known):
+        whole = name.removesuffix(".0")
+        if whole.isdecimal() and (twin := f"{whole}.0" if name == whole else whole) in known:
+            other[name] = twin
+    return [other.get(name, name) for name in ids]
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ import numpy as np
 from toll_opt.errors import InputError, listing
 from toll_opt.io.grid import TITLE_ROWS, Grid
 from toll_opt.io.links import Links
-from toll_opt.io.reading import warn
-from toll_opt.io.table import BLANKS, Table
+from toll_opt.io.reading import Reading, warn
+from toll_opt.io.table import BLANKS, TOTALS, Table, spelled_as
 from toll_opt.io.trips import Trips
+from toll_opt.io.units import unit_ratio
 from toll_opt.network.arrays import FloatArray
 
 ENDS = ("from", "to")
@@ -25,11 +26,11 @@ _SANE_MINUTES = (0.01, 45)  # for the median link: a mix-up of metres and kilome
 _LONGEST_MINUTES = 600
 
 
-def table_links(grid: Grid) -> Links:
+def table_links(grid: Grid, reading: Reading) -> Links:
     table = grid.table(ENDS, LINK_COLUMNS)
     time = table.numbers("free_flow_time", np.nan)
     if np.isnan(time).any():
-        time = travel_minutes(table, time)
+        time = travel_minutes(table, time, unit_ratio(grid, reading))
     table.require("capacity")
     if "lanes" in table:
         warn(f"{table.source}: lanes is ignored, and capacity is taken to be the whole link's.")
@@ -38,8 +39,8 @@ def table_links(grid: Grid) -> Links:
     return Links(table, time, capacity, table.numbers("b", alpha), power, alpha)
 
 
-def travel_minutes(table: Table, given: FloatArray, unit_ratio: float = 1.0) -> FloatArray:
-    """Fill the blanks among free-flow times with length over speed, which is `unit_ratio` hours."""
+def travel_minutes(table: Table, given: FloatArray, hours: float) -> FloatArray:
+    """Fill the blanks among free-flow times with length over speed, whose unit is these `hours`."""
     if "length" not in table or "speed" not in table:
         table.require("free_flow_time")
         table.refuse(np.isnan(given), "free_flow_time", "Fill in a number.")
@@ -48,7 +49,7 @@ def travel_minutes(table: Table, given: FloatArray, unit_ratio: float = 1.0) -> 
     table.refuse(blank & np.isnan(length), "length", "Give it, or a free-flow time.")
     table.refuse(blank & ~(speed > 0), "speed", "Give a positive speed, or a free-flow time.")
     with np.errstate(all="ignore"):
-        minutes = np.where(blank, 60 * unit_ratio * length / speed, given)
+        minutes = np.where(blank, 60 * hours * length / speed, given)
     derived = minutes[blank & (minutes > 0)]
     if derived.size and not _SANE_MINUTES[0] <= np.median(derived) <= _SANE_MINUTES[1]:
         warn(
@@ -62,14 +63,15 @@ def travel_minutes(table: Table, given: FloatArray, unit_ratio: float = 1.0) -> 
 
 def with_nodes(links: Links, nodes: Table) -> Links:
     """Add a node table's coordinates, zones and bans on through traffic."""
-    ids = nodes.ids("node", unique=True)
+    ids = spelled_as(nodes.ids("node", unique=True), links.nodes)
+    if links.nodes and links.nodes.isdisjoint(ids):
+        warn(f"{nodes.source} names no node that a link touches. Is it this network's?")
     x, y = (nodes.numbers(axis, np.nan, "any").tolist() for axis in "xy")
     placed = np.isfinite(x) & np.isfinite(y)
     coordinates = {ids[i]: (x[i], y[i]) for i in np.flatnonzero(placed).tolist()}
     zones = defaultdict(list)
     for node, cell in zip(ids, nodes.cells.get("zone", ()), strict=False):
-        zone = cell.removesuffix(".0")  # as pandas writes whole numbers in a column with blanks
-        if zone != "0" and zone.lower() not in BLANKS | {"nan"}:
+        if zone := zone_id(cell):
             zones[zone].append(node)
     closed = [ids[i] for i in np.flatnonzero(~nodes.flags("through", True))]
     return replace(
@@ -78,6 +80,12 @@ def with_nodes(links: Links, nodes: Table) -> Links:
         zones=dict(zones) or links.zones,
         no_through=[*links.no_through, *closed],
     )
+
+
+def zone_id(cell: str) -> str | None:
+    """The zone that a node's cell names, if any."""
+    zone = cell.removesuffix(".0")  # as pandas writes whole numbers in a column with blanks
+    return None if zone == "0" or zone.lower() in BLANKS | {"nan"} else zone
 
 
 def table_trips(grid: Grid, amount: str = "trips") -> Trips:
@@ -110,7 +118,7 @@ def matrix_trips(grid: Grid, top: int) -> Trips:
             f"{grid.where(top)}: the matrix must have each zone once across and once down, "
             f"unlike {listing(map(repr, odd))}. Remove any totals, and check that it is complete."
         )
-    if totals := [zone for zone in down if zone.lower() in ("total", "totals", "sum", "all")]:
+    if totals := [zone for zone in down if zone.lower() in TOTALS]:
         raise InputError(f"{grid.where(top)}: '{totals[0]}' is no zone. Remove its row and column.")
     cells = {
         "origin": [zone for zone in down for _ in across],

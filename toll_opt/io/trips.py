@@ -38,7 +38,9 @@ class Assignable:
 def assignable(trips: Trips, links: Links, network: Network, reading: Reading) -> Assignable:
     """Leave out zeros and trips within a zone, sum repeated pairs, and look for routes."""
     table = trips.table
-    origins, destinations = (np.array(table.ids(end), object) for end in ("origin", "destination"))
+    origins, destinations = (
+        np.array(links.zone_ids(table, end), object) for end in ("origin", "destination")
+    )
     within = origins == destinations
     rows = np.flatnonzero((trips.amount > 0) & ~within)
 

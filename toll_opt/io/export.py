@@ -1,0 +1,102 @@
+"""Tolls for other tools: a GeoJSON layer, or the tolled problem as TNTP or GMNS files."""
+
+import json
+from pathlib import Path
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from toll_opt.errors import InputError, listing, unknown
+from toll_opt.io.export_formats import Tolled, gmns_files, tntp_files
+from toll_opt.io.reading import warn
+from toll_opt.io.writing import write_files
+from toll_opt.network import BPR, FixedDemand, Problem
+from toll_opt.network.arrays import FloatArray
+from toll_opt.network.graph import LinkValues
+
+ExportFormat: TypeAlias = Literal["geojson", "tntp", "gmns"]
+_ROUNDING = 1e-9  # a solver's zero may be slightly negative, which readers refuse
+
+
+def export_tolls(
+    problem: Problem,
+    tolls: LinkValues,
+    path: str | Path,
+    format: ExportFormat,
+    *,
+    trips: ArrayLike | None = None,
+) -> list[Path]:
+    """Write a GeoJSON file, or a TNTP or GMNS folder, and return the files written.
+
+    In a folder the `toll` column is in units of time, and includes existing tolls at their
+    weight. So with a toll weight of 1, the folder's equilibrium is the tolled one.
+
+    Args:
+        tolls: by link id, or one for each link.
+        trips: by OD pair, such as an assignment's. The folders hold only fixed demand, so
+            variable demand needs them.
+
+    Raises:
+        InputError: if the format can't hold the problem, or a file would replace an input.
+    """
+    if format not in get_args(ExportFormat):
+        raise unknown("export format", format, get_args(ExportFormat))
+    vector, path = problem.network.link_vector(tolls), Path(path)
+    if format == "geojson":
+        return write_files({path: _geojson(problem, vector)}, problem.sources)
+    files = (tntp_files if format == "tntp" else gmns_files)(_tolled(problem, vector, trips))
+    return write_files({path / name: text for name, text in files.items()}, problem.sources)
+
+
+def _tolled(problem: Problem, tolls: FloatArray, trips: ArrayLike | None) -> Tolled:
+    network, demand = problem.network, problem.demand
+    if not isinstance(network.delay, BPR) or type(network.delay).time is not BPR.time:
+        raise InputError(
+            f"TNTP and GMNS hold only BPR delay, not {type(network.delay).__name__}. "
+            "Export GeoJSON, or use the table of tolls."
+        )
+    if trips is not None:
+        demand = FixedDemand(demand.pairs, trips)
+    if not isinstance(demand, FixedDemand):
+        raise InputError(
+            "TNTP and GMNS hold only fixed demand. Pass trips: those of the tolled equilibrium."
+        )
+    if problem.constraints:
+        warn("Side constraints are not exported. The tolls alone must keep the flows within them.")
+    if network.existing_toll.any() and network.toll_weight == 0:
+        warn("Existing tolls counted for nothing, since toll_weight is 0, and are not exported.")
+    toll = network.toll_weight * network.existing_toll + tolls
+    toll[(toll < 0) & (toll > -_ROUNDING)] = 0.0
+    if subsidised := [network.links[a] for a in np.flatnonzero(toll < 0)]:
+        warn(
+            f"Links {listing(subsidised)} have a negative toll, which many tools refuse in a "
+            "network file, toll_opt among them. Choose a scheme without subsidies for those."
+        )
+    return Tolled(problem.name, network, network.delay, demand, toll)
+
+
+def _geojson(problem: Problem, tolls: FloatArray) -> str:
+    """A line for each road, with its toll. A link with an unplaced end has no geometry."""
+    places = problem.network.coordinates
+    table = problem.network.link_table({"toll": tolls + 0.0}).reset_index()
+    if problem.value_of_time:
+        table["toll_in_money"] = table["toll"] * problem.value_of_time
+    features, points, unplaced = [], [], []
+    for link in table.to_dict("records"):
+        geometry = None
+        if link["from"] in places and link["to"] in places:
+            ends = [list(map(float, places[link[end]])) for end in ("from", "to")]
+            geometry = {"type": "LineString", "coordinates": ends}
+            points += ends
+        else:
+            unplaced.append(link["link"])
+        features.append({"type": "Feature", "geometry": geometry, "properties": link})
+    if not points:
+        raise InputError("GeoJSON needs the nodes' coordinates. Add a node file with x and y.")
+    if unplaced:
+        warn(f"Links {listing(unplaced)} have an end without coordinates, and so no geometry.")
+    if (np.abs(points) > (180, 90)).any():
+        warn("The coordinates are not longitude and latitude. Set the layer's system in your GIS.")
+    lines = ",\n".join(json.dumps(feature, ensure_ascii=False) for feature in features)
+    return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'
