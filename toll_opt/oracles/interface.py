@@ -13,6 +13,9 @@ from toll_opt.network.arrays import FloatArray
 # means to charge by route.
 Signal: TypeAlias = Literal["time", "flow", "density", "travel_time", "paths"]
 
+# The figures that every `Outcome` has.
+FIGURES = ("total_travel_time", "welfare", "revenue", "throughput")
+
 
 @dataclass(frozen=True)
 class Observation:
@@ -53,7 +56,7 @@ class PolicyFamily(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a policy led to, in the oracle's own units.
+    """What a policy led to, in the oracle's own units. A figure that it can't give is NaN.
 
     Attributes:
         welfare: travellers' benefit less their cost. Tolls are transfers, and do not count.

@@ -1,0 +1,198 @@
+"""Tune a family of policies against an oracle."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from toll_opt import progress
+from toll_opt.design.tuning.result import Tuning
+from toll_opt.design.tuning.runs import (
+    Job,
+    Objective,
+    Record,
+    Runs,
+    Task,
+    direction,
+    mean_record,
+    open_runs,
+)
+from toll_opt.design.tuning.verdict import BASELINE, reach_verdict
+from toll_opt.errors import InputError, SolveError, TimeLimitError, listing, unknown
+from toll_opt.network.arrays import FloatArray, column
+from toll_opt.oracles.interface import Oracle, Policy, PolicyFamily
+from toll_opt.solvers.search.box import Point, Spent
+from toll_opt.solvers.search.methods import Search, grid_points, minimise
+
+
+def tune(
+    oracle: Oracle,
+    family: PolicyFamily,
+    search: Search | None = None,
+    *,
+    objective: Objective = "total_travel_time",
+    start: Mapping[str, float] | ArrayLike | None = None,
+    baseline: Policy | None = None,
+    judge: Oracle | None = None,
+) -> Tuning:
+    """The best policy of the family that the search finds. It is not proven to be the best.
+
+    Args:
+        objective: `total_travel_time`, or a function of an `Outcome`, to minimise; or `welfare`,
+            `revenue` or `throughput`, to maximise.
+        start: parameters by name or in order; by default each is as near 0 as its bounds allow.
+            They are tried first, and only something better replaces them.
+        baseline: a policy to report beside the winner, such as `FixedTolls()`.
+        judge: gives the final figures in place of `oracle`, which may then be a rough, fast one.
+
+    Raises:
+        SolveError: if no evaluation succeeds.
+    """
+    search, sign = search or Search(), direction(objective)
+    names, bounds = _bounds(family)
+    origin = _start(start, names, bounds)
+    first = Job(tuple(origin.tolist()), search.seed, "first")
+    grid = grid_points(bounds, origin, search) if search.method == "grid" else []
+    named = {} if baseline is None else {BASELINE: baseline}
+    task = Task(oracle, judge or oracle, objective, family, named, first)
+    study = {
+        "oracle": (oracle, judge),
+        "family": (family, names),
+        "objective": objective,
+        "search": (search.method, search.seed, search.replications, first.policy),
+        "baseline": baseline,
+    }
+    with open_runs(task, search, study) as runs:
+        trials = _Trials(runs, search, sign, max(len(grid), search.most_points(bounds)))
+        try:
+            minimise(trials, bounds, origin, search)
+        except KeyboardInterrupt:
+            progress.interrupt()
+        winner, notes = trials.winner(), trials.notes()
+        verdict = reach_verdict(runs, search, winner, trials.records[winner], list(named))
+    return Tuning(
+        parameters=dict(zip(names, winner, strict=True)),
+        policy=family.policy(np.array(winner)),
+        objective=objective if isinstance(objective, str) else "objective",
+        value=verdict.value,
+        outcome=verdict.outcome,
+        interval=verdict.interval,
+        references=verdict.references,
+        change=verdict.change,
+        history=trials.history(names),
+        search=search,
+        notes=(*notes, *_at_bounds(names, winner, bounds), *verdict.notes),
+        _grid=tuple(grid),
+    )
+
+
+def _bounds(family: PolicyFamily) -> tuple[list[str], FloatArray]:
+    names = list(family.bounds)
+    bounds = np.array(list(family.bounds.values()), float).reshape(len(names), 2)
+    if not names:
+        raise InputError("The family has no parameters, so there is nothing to tune.")
+    sound = np.isfinite(bounds).all(axis=1) & (bounds[:, 0] <= bounds[:, 1])
+    if not sound.all():
+        wrong = listing(name for name, good in zip(names, sound, strict=True) if not good)
+        raise InputError(f"A search needs finite bounds, the lower first. Mend those of {wrong}.")
+    return names, bounds
+
+
+def _start(
+    start: Mapping[str, float] | ArrayLike | None, names: list[str], bounds: FloatArray
+) -> FloatArray:
+    point: FloatArray = np.clip(0.0, *bounds.T)
+    if isinstance(start, Mapping | pd.Series):
+        for name, value in start.items():
+            if str(name) not in names:
+                raise unknown("parameter", name, names)
+            point[names.index(str(name))] = column(value, 1, f"The start of {name}")[0]
+    elif start is not None:
+        point[:] = column(start, len(names), "The start")
+    for name, value, (lower, upper) in zip(names, point, bounds, strict=True):
+        if not lower <= value <= upper:
+            raise InputError(
+                f"{name} starts at {value:g}, outside its bounds [{lower:g}, {upper:g}]. "
+                "Move the start or the bounds."
+            )
+    return point + 0.0
+
+
+def _at_bounds(names: list[str], winner: Point, bounds: FloatArray) -> list[str]:
+    ends = zip(names, winner, bounds, strict=True)
+    capped = [name for name, value, (lower, upper) in ends if lower < upper == value]
+    return [f"At the upper bound, where more might do better: {listing(capped)}."] * bool(capped)
+
+
+class _Trials:
+    """The function that a method minimises. It keeps a record of every point."""
+
+    def __init__(self, runs: Runs, search: Search, sign: int, budget: int) -> None:
+        self.runs, self.search, self.sign, self.budget = runs, search, sign, budget
+        self.deadline = progress.Deadline(search.time_limit)
+        self.records: dict[Point, Record] = {}
+        self.best, self.warm, self.cut_short = np.inf, False, False
+
+    def __call__(self, points: Sequence[Point]) -> list[float]:
+        seeds, starting = self.search.seeds, not self.records
+        jobs = [
+            Job(point, seed, "first" if starting else "warm" if self.warm else "cold")
+            for point in points
+            for seed in seeds
+        ]
+        done = self.runs.do(jobs, progress.Deadline() if starting else self.deadline, self._say)
+        if starting and done[0]:
+            self.warm = done[0]["warms"] and done[0]["status"] == "ok"
+        for k, point in enumerate(points):
+            own = [record for record in done[k * len(seeds) : (k + 1) * len(seeds)] if record]
+            if len(own) == len(seeds):
+                self.records[point] = mean_record(own)
+                self.best = min(self.best, self._loss(point))
+        if not all(done):
+            self.cut_short = True
+            raise Spent
+        return [self._loss(point) for point in points]
+
+    def _loss(self, point: Point) -> float:
+        record = self.records[point]
+        return float(self.sign * record["value"]) if record["status"] == "ok" else np.inf
+
+    def _say(self, runs: int) -> str:
+        tried = len(self.records) + runs // self.search.replications
+        best = f", best {self.sign * self.best:.8g}" if self.best < np.inf else ""
+        return f"Search ({self.search.method}): {tried} of {self.budget} points{best}"
+
+    def winner(self) -> Point:
+        if not self.records:
+            raise TimeLimitError("The search was stopped before its first evaluation ended.")
+        if self.best == np.inf:
+            kept = " The journal keeps failures: delete it once the cause is mended."
+            raise SolveError(
+                f"None of the {len(self.records)} points tried gave a usable outcome. The first: "
+                f"{next(iter(self.records.values()))['message']}{kept * bool(self.search.journal)}"
+            )
+        return min(self.records, key=self._loss)
+
+    def notes(self) -> list[str]:
+        tried = len(self.records)
+        notes = [f"The best of {tried} points tried; a better one may exist."]
+        if self.cut_short or progress.interrupted():
+            cause = "Ctrl-C" if progress.interrupted() else "The time limit"
+            notes.append(f"{cause} ended the search before its budget of {self.budget} points.")
+        if bad := [record for record in self.records.values() if record["status"] != "ok"]:
+            notes.append(
+                f"{len(bad)} of {tried} points failed or did not converge, and could not win. "
+                f"The first: {bad[0]['message']}"
+            )
+        if self.runs.resumed:
+            notes.append(f"{self.runs.resumed} runs were read from the journal.")
+        return notes
+
+    def history(self, names: list[str]) -> pd.DataFrame:
+        index = pd.RangeIndex(1, len(self.records) + 1, name="evaluation")
+        table = pd.DataFrame(list(self.records.values()), index=index)
+        best = np.minimum.accumulate([self._loss(point) for point in self.records])
+        table.insert(2, "best", np.where(np.isfinite(best), self.sign * best, np.nan))
+        labels = [f"{name} (parameter)" if name in table else name for name in names]
+        return pd.DataFrame(list(self.records), index=index, columns=labels).join(table)

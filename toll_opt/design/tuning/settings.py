@@ -1,0 +1,31 @@
+"""A search, as a table of a study file."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from toll_opt.design.studies import RunOptions
+from toll_opt.io import Section
+from toll_opt.solvers.search.methods import Method, Search
+
+_Count = Annotated[int, Field(ge=1, strict=True)]
+
+
+class SearchSettings(Section):
+    """The fields of `Search` that belong to a study. Where it runs is said when it is run."""
+
+    method: Method = "pattern"
+    budget: _Count | None = None
+    seed: Annotated[int, Field(ge=0, strict=True)] = 0
+    replications: _Count = 1
+    holdout: Annotated[int, Field(ge=0, strict=True)] | None = None
+    points: _Count | tuple[_Count, ...] | None = None
+    time_limit: Annotated[float, Field(gt=0)] | None = None
+
+    def search(self, options: RunOptions | None = None) -> Search:
+        """The search, with whatever the run sets over these settings."""
+        settings = {name: getattr(self, name) for name in SearchSettings.model_fields}
+        for name in ("seed", "time_limit", "workers", "scheduler", "journal"):
+            if (value := getattr(options, name, None)) is not None:
+                settings[name] = value
+        return Search(**settings)

@@ -1,0 +1,1 @@
+"""Black-box search on bounded vectors, with a journal and a choice of executors."""
