@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
@@ -130,7 +130,7 @@ class Pricing:
         entries = (list(size.values()), (at, [place[link] for link in self.tollable]))
         matrix = csr_array(entries, shape=(len(network.links), len(groups)))
 
-        def bounds(own: object, limit: Mapping[str, float], group: list[str]) -> list[float]:
+        def bounds(own: Any, limit: Mapping[str, float], group: list[str]) -> list[float]:
             by_link = own if isinstance(own, Mapping) else dict.fromkeys(group, own)
             found = [by_link[link] for link in group if by_link.get(link) is not None]
             return found + [limit[link] / size[link] for link in group if link in limit]
