@@ -43,7 +43,7 @@ class DeltaTolling:
         if self.smoothing != "average":
             if not _within(self.smoothing, 0, 1) or self.smoothing == 0:
                 raise InputError(
-                    f"smoothing must be above 0 and at most 1, or 'average', not {self.smoothing!r}."
+                    f"smoothing must be in (0, 1], or 'average', not {self.smoothing!r}."
                 )
             settle(self, smoothing=float(self.smoothing))
         if self.max_toll is not None:

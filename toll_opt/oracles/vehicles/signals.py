@@ -1,0 +1,99 @@
+"""Fixed-time signals, and their timing by Webster's formula."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from toll_opt.errors import InputError, unknown
+from toll_opt.network import BPR, FixedDemand, Network, Problem
+from toll_opt.network.arrays import FloatArray, IntArray
+from toll_opt.network.dynamic import DynamicProblem
+from toll_opt.solvers.assign import assign
+
+_SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
+_LOST, _LEAST_GREEN, _LONGEST_CYCLE = 4.0, 6.0, 120.0  # seconds; the first two are for each phase
+
+
+@dataclass(frozen=True)
+class Green:
+    """Vehicles may leave a link for `duration` seconds of each `cycle`, from `start` on."""
+
+    cycle: float
+    start: float
+    duration: float
+
+    def __post_init__(self) -> None:
+        if not (0 < self.duration <= self.cycle < np.inf and np.isfinite(self.start)):
+            raise InputError(f"{self} can't be timed. Give 0 < duration ≤ cycle, all finite.")
+
+
+def seconds_per_unit(problem: DynamicProblem) -> float:
+    if problem.time_unit not in _SECONDS:
+        raise unknown("unit of time", problem.time_unit, _SECONDS)
+    return _SECONDS[problem.time_unit]
+
+
+def webster_signals(problem: DynamicProblem) -> dict[str, Green]:
+    """A green for each link into a junction of three or more roads, with a phase to itself.
+
+    Webster's cycle is (1.5·L + 5)/(1 − Σy) seconds, here at most 120, and greens go as y; any
+    under 6 s is then lengthened. L is 4 s lost a phase. y is a link's flow over its capacity. The
+    flows are the static equilibrium of the busiest period, with green shared equally.
+    """
+    network = problem.network
+    junctions = _junctions(network)
+    if not junctions:
+        return {}
+    load = _design_flow(problem, junctions) / network.relation.capacity
+    signals = {}
+    for approaches in junctions:
+        cycle, greens = _timing(load[approaches])
+        starts = np.cumsum(greens + _LOST) - greens - _LOST
+        for link, start, green in zip(approaches, starts.tolist(), greens.tolist(), strict=True):
+            signals[network.links[link]] = Green(cycle, start, green)
+    return signals
+
+
+def _junctions(network: Network) -> list[IntArray]:
+    """The approaches to each node where streams of traffic meet."""
+    approaches: list[list[int]] = [[] for _ in network.nodes]
+    neighbours: list[set[int]] = [set() for _ in network.nodes]
+    for link in np.flatnonzero(~network.virtual).tolist():
+        tail, head = network.tail[link], network.head[link]
+        if network.through[tail] and network.through[head]:  # else it is a zone's connector
+            approaches[head].append(link)
+            neighbours[head].add(tail)
+            neighbours[tail].add(head)
+    return [
+        np.array(links)
+        for links, nodes in zip(approaches, neighbours, strict=True)
+        if len(links) > 1 and len(nodes) > 2
+    ]
+
+
+def _design_flow(problem: DynamicProblem, junctions: list[IntArray]) -> FloatArray:
+    network, demand = problem.network, problem.demand
+    # At full capacity nobody would need a second route, and those would get next to no green.
+    capacity = network.relation.capacity.copy()
+    for approaches in junctions:
+        capacity[approaches] /= approaches.size
+    nodes = np.array(network.nodes, dtype=object)
+    static = Network(
+        nodes[network.tail],
+        nodes[network.head],
+        BPR(network.free_flow_time, capacity),
+        existing_toll=network.fixed_cost,
+        toll_weight=1.0,
+        no_through=nodes[~network.through],
+    )
+    peak = demand.rates[:, demand.rates.sum(axis=0).argmax()]
+    return assign(Problem(static, FixedDemand(demand.pairs, peak)), gap=1e-8).flow
+
+
+def _timing(load: FloatArray) -> tuple[float, FloatArray]:
+    """The cycle, and each phase's green."""
+    lost, total = _LOST * load.size, float(load.sum())
+    cycle = min((1.5 * lost + 5) / (1 - total), _LONGEST_CYCLE) if total < 1 else _LONGEST_CYCLE
+    shares = load / total if total else load
+    greens = np.maximum((cycle - lost) * shares, _LEAST_GREEN)
+    return float(greens.sum()) + lost, greens
