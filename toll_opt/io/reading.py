@@ -96,6 +96,8 @@ def _decode(data: bytes, path: Path, encoding: str | None) -> str:
         raise InputError(f"There is no encoding '{encoding}'. Try utf-8 or cp1252.") from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+    if not marked and b"\0" in data:
+        return "\0"  # no text at all, so there is no code page to warn of
     if marked or encoding:
         raise InputError(
             f"{path}, line {line}: this is not {marked or encoding} text. Save it as UTF-8, "
