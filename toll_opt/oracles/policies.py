@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -52,9 +53,9 @@ class TimeOfDayTolls:
             raise InputError(f"A schedule's times must be finite and rising, not {self.times}.")
         tolls = {}
         for link, given in _by_link(self.tolls).items():
-            if np.size(given) != times.size:  # type: ignore[arg-type]
+            if np.size(given) != times.size:
                 raise InputError(f"Give link {link} one toll for each of the {times.size} times.")
-            values = column(given, times.size, f"The tolls of link {link}")  # type: ignore[arg-type]
+            values = column(given, times.size, f"The tolls of link {link}")
             require_numbers(values, f"The toll of link {link}", times.tolist(), "any")
             tolls[link] = tuple(values.tolist())
         settle(self, times=tuple(times.tolist()), tolls=tolls)
@@ -103,7 +104,7 @@ class LinkTolls:
     bounds: Mapping[str, tuple[float, float]] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        groups = _groups(_names(self.links), self.shared)
+        groups = _groups(link_names(self.links), self.shared)
         links = tuple(link for group in groups.values() for link in group)
         lower = _numbers(self.lower, links, "A lower bound", 0.0)
         upper = _numbers(self.upper, links, "An upper bound", np.inf)
@@ -126,7 +127,7 @@ class LinkTolls:
         cls, network: Network, links: Sequence[str], lower: float = 0.0, upper: float = np.inf
     ) -> "LinkTolls":
         """One parameter, `rate`: each link charges the rate times its length."""
-        names = _names(links)
+        names = link_names(links)
         lengths = dict(zip(names, network.length[network.positions(names)].tolist(), strict=True))
         return cls(names, lower, upper, shared={"rate": names}, lengths=lengths)
 
@@ -149,7 +150,7 @@ def fixed_tolls(oracle: object, policy: Policy, links: Sequence[str]) -> FloatAr
     return read_only(tolls)
 
 
-def _by_link(values: object) -> dict[str, object]:
+def _by_link(values: object) -> dict[str, Any]:
     if not hasattr(values, "items"):
         raise InputError("Give values by link, such as {'5-7': 8.0}.")
     return {str(link): value for link, value in values.items()}
@@ -163,7 +164,8 @@ def _positions(named: Iterable[str], links: Sequence[str]) -> list[int]:
         raise unknown("link", error.args[0], links) from None
 
 
-def _names(links: Iterable[object]) -> tuple[str, ...]:
+def link_names(links: Iterable[object]) -> tuple[str, ...]:
+    """Link ids as text, each once."""
     if isinstance(links, str):
         raise InputError(f"Give links as a list, such as ['{links}'], and groups as lists of them.")
     names = tuple(map(str, links))
@@ -177,12 +179,12 @@ def _groups(
 ) -> dict[str, tuple[str, ...]]:
     """Each parameter's links, in the order of `links`."""
     if isinstance(shared, Mapping):
-        named = [(str(name), _names(group)) for name, group in shared.items()]
+        named = [(str(name), link_names(group)) for name, group in shared.items()]
     else:
-        named = [("+".join(group), group) for group in map(_names, shared)]
+        named = [("+".join(group), group) for group in map(link_names, shared)]
     if not all(group for _, group in named):
         raise InputError("A shared group has no links. Name its links, or remove it.")
-    grouped = _names(link for _, group in named for link in group)
+    grouped = link_names(link for _, group in named for link in group)
     owner = {link: (name, group) for name, group in named for link in group}
     groups = dict(owner.get(link, (link, (link,))) for link in (*links, *grouped))
     if not groups:
@@ -198,6 +200,6 @@ def _numbers(
     by_link = _by_link(given) if hasattr(given, "items") else dict.fromkeys(links, given)
     if strange := [link for link in by_link if link not in links]:
         raise InputError(f"{name} is given for untolled links: {listing(strange)}. Remove it.")
-    values = column([by_link.get(link, default) for link in links], len(links), name)  # type: ignore[arg-type]
+    values = column([by_link.get(link, default) for link in links], len(links), name)
     require_numbers(values, name, links, "any")
     return dict(zip(links, values.tolist(), strict=True))

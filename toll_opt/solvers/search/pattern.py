@@ -11,7 +11,7 @@ from toll_opt.network.arrays import FloatArray
 from toll_opt.solvers.search.box import Box
 
 _FIRST_STEP = 1 / 8
-_ROUGH, _FINE = 2e-3, 1e-8  # the steps at which a descent is judged, and at which it ends
+_ROUGH, _FINE = 1e-3, 1e-8  # the steps at which a descent is judged, and at which it ends
 _NOISE = 1e-11  # a relative gain that may be round-off, and is not worth a move
 
 
@@ -24,8 +24,8 @@ def pattern_search(box: Box, random: np.random.Generator) -> None:
         descent = _Descent(box, points[values.argmin()], values.min())
         descent.run(_ROUGH, random)
         if _beats(descent.value, best):
-            descent.run(_FINE, random)
             best = descent.value
+            descent.run(_FINE, random)
         points = box.sample(4 * box.size + 4, random)
 
 
@@ -44,7 +44,7 @@ class _Descent:
                 continue
             turned = np.linalg.qr(random.standard_normal((size, size)))[0]
             if not self._poll(np.vstack([turned, -turned])):
-                self.step /= 2
+                self.step /= 4
 
     def _onward(self) -> FloatArray:
         """Steps of several lengths along the last few moves, which add up to a valley's line."""

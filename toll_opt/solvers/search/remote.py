@@ -11,6 +11,8 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 from toll_opt import progress
@@ -156,12 +158,10 @@ class Cluster(_Remote):
 
 
 def _pack(task: Callable[[Any], Any]) -> bytes:
+    # cloudpickle also carries lambdas, and code typed in a notebook.
+    packer = import_module("cloudpickle" if find_spec("cloudpickle") else "pickle")
     try:
-        from cloudpickle import dumps  # it also carries lambdas, and code typed in a notebook
-    except ImportError:
-        dumps = pickle.dumps
-    try:
-        return bytes(dumps(task))
+        return bytes(packer.dumps(task))
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise InputError(
             f"The study can't be sent to workers: {error}. Define its functions at the top level "
