@@ -1,0 +1,198 @@
+"""Writing SUMO scenarios: a signalised grid, or any static problem with coordinates."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from itertools import product
+from numbers import Real
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from xml.etree import ElementTree
+
+import numpy as np
+
+from toll_opt.errors import InputError, listing
+from toll_opt.io.reading import file_errors
+from toll_opt.network import FixedDemand, Network, Problem
+from toll_opt.oracles.micro.geometry import Grid
+from toll_opt.oracles.sumo.process import netconvert
+
+Element = tuple[str, Mapping[str, object]]
+
+_SPEED = 13.89  # 50 km/h, in metres a second
+_LANE_CAPACITY = 1800  # vehicles an hour
+_CONNECTOR_LANE_CAPACITY = 400  # it has only a share of a signal's green
+_SHORTEST = 30.0  # metres
+_CONNECTOR = 100.0
+
+
+def write_grid(
+    folder: str | Path,
+    rows: int = 4,
+    columns: int = 4,
+    *,
+    arrival_rate: float = 200.0,
+    duration: float = 1800.0,
+) -> Path:
+    """Write a grid of fixed-time signals and 200 m one-lane roads. Returns its `.sumocfg`.
+
+    Nodes and edges are named as in `MicroOracle`. Vehicles arrive at random at each road end,
+    `arrival_rate` an hour for `duration` seconds, bound for any road end of the opposite side.
+    """
+    _require_positive(rows=rows, columns=columns, arrival_rate=arrival_rate, duration=duration)
+    if rows % 1 or columns % 1:
+        raise InputError(f"rows and columns must be whole numbers, not {rows} and {columns}.")
+    rows, columns = int(rows), int(columns)
+    grid = Grid(rows, columns, 200.0)
+    places = {f"r{r}c{c}": (c, r) for r, c in product(range(1, rows + 1), range(1, columns + 1))}
+    for end in grid.exits:
+        k = int(end[1:])
+        places[end] = {"N": (k, 0), "S": (k, rows + 1), "W": (0, k), "E": (columns + 1, k)}[end[0]]
+    nodes = [_node(name, 200 * complex(c, -r), name[0] == "r") for name, (c, r) in places.items()]
+    edges = [_edge(link, link.split("-"), 200.0, 1) for link in grid.links]
+    rates: dict[tuple[str, str], float] = {}
+    for origin, entry in grid.entries.items():
+        side = {"N": "S", "S": "N", "W": "E", "E": "W"}[origin[0]]
+        exits = [link for end, link in grid.exits.items() if end[0] == side]
+        rates |= {(grid.links[entry], grid.links[e]): arrival_rate / len(exits) for e in exits}
+    return _write(Path(folder), nodes, edges, rates, duration)
+
+
+def write_scenario(
+    problem: Problem,
+    folder: str | Path,
+    *,
+    trips: float | None = None,
+    duration: float = 3600.0,
+    time_unit: float = 60.0,
+) -> Path:
+    """Write a static problem as a SUMO scenario. Returns its `.sumocfg`.
+
+    Each link becomes an edge of the same id, as long as its free-flow time at 50 km/h. Capacities
+    are scaled as the hourly demand is, and rounded to lanes. Nodes where three or more links end
+    get fixed-time signals. Zone `z` gets the connectors `z.in` and `z.out`.
+
+    Args:
+        trips: how many are expected in all, at random over `duration` seconds. By default the
+            problem's demand is taken to be hourly.
+        time_unit: the seconds in the problem's unit of time.
+    """
+    demand, network = problem.demand, problem.network
+    if not isinstance(demand, FixedDemand):
+        raise InputError("A SUMO scenario needs fixed demand. Give the problem a table of trips.")
+    _require_positive(duration=duration, time_unit=time_unit, trips=1 if trips is None else trips)
+    scale = 1.0 if trips is None else trips / demand.trips.sum() * 3600 / duration
+    rates = {
+        (f"{origin}.in", f"{destination}.out"): scale * amount
+        for (origin, destination), amount in zip(demand.pairs, demand.trips.tolist(), strict=True)
+        if amount > 0
+    }
+    length = np.maximum(network.delay.free_flow_time * time_unit * _SPEED, _SHORTEST)
+    capacity = np.nan_to_num(network.delay.capacity * scale, posinf=8 * _LANE_CAPACITY)
+    lanes = np.clip(np.round(capacity / _LANE_CAPACITY), 1, 8)
+    places = _places(network, float(np.median(length)))
+
+    # Links into a node that can't be passed through end at a twin, which only its connector leaves.
+    ends = dict(zip(network.nodes, network.nodes, strict=True))
+    for node in (node for node, i in network.node_index.items() if not network.through[i]):
+        ends[node] = f"{node}.end"
+        places[ends[node]] = places[node] + _SHORTEST * 1j
+    tails = [network.nodes[i] for i in network.tail]
+    heads = [ends[network.nodes[i]] for i in network.head]
+    edges = list(map(_edge, network.links, zip(tails, heads, strict=True), length, lanes))
+
+    load: dict[str, float] = {}
+    for pair, rate in rates.items():
+        load |= {connector: load.get(connector, 0.0) + rate for connector in pair}
+    for connector, rate in load.items():
+        zone, way = connector.rsplit(".", 1)
+        neighbours = [
+            a if b == zone else b for a, b in zip(tails, heads, strict=True) if zone in (a, b)
+        ]
+        gate = f"{zone}.zone"
+        places[gate] = _clear_of(places[zone], [places[node] for node in neighbours])
+        count = min(math.ceil(rate / _CONNECTOR_LANE_CAPACITY), 8)
+        ways = {"in": (gate, zone), "out": (ends[zone], gate)}
+        edges.append(_edge(connector, ways[way], _CONNECTOR, count))
+    arms = Counter(heads)
+    nodes = [_node(name, place, arms[name] >= 3) for name, place in places.items()]
+    return _write(Path(folder), nodes, edges, rates, duration)
+
+
+def _places(network: Network, typical_length: float) -> dict[str, complex]:
+    """Coordinates in any unit, scaled to about metres. They set only the angles of junctions."""
+    if lacking := [node for node in network.nodes if node not in network.coordinates]:
+        raise InputError(
+            f"A SUMO scenario needs coordinates, and nodes {listing(lacking)} have none. "
+            "Add a table of nodes."
+        )
+    points = np.array([complex(*network.coordinates[node]) for node in network.nodes])
+    drawn = np.abs(points[network.head] - points[network.tail])
+    if not drawn.any():
+        raise InputError("All nodes have the same coordinates. Give each its own.")
+    points = (points - points.mean()) * typical_length / np.median(drawn[drawn > 0])
+    return dict(zip(network.nodes, points.tolist(), strict=True))
+
+
+def _clear_of(place: complex, neighbours: list[complex]) -> complex:
+    """A point near a node, in the widest angle between its roads."""
+    angles = np.sort(np.angle(np.array(neighbours or [place + 1]) - place))
+    gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
+    return complex(place + _CONNECTOR * np.exp(1j * (angles + gaps / 2)[gaps.argmax()]))
+
+
+def _node(name: str, place: complex, signal: bool) -> Element:
+    kind = "traffic_light" if signal else "priority"
+    return "node", {"id": name, "x": f"{place.real:.2f}", "y": f"{place.imag:.2f}", "type": kind}
+
+
+def _edge(name: str, ends: Iterable[str], length: float, lanes: float) -> Element:
+    tail, head = ends
+    road = {"length": f"{length:.2f}", "numLanes": int(lanes), "speed": _SPEED}
+    return "edge", {"id": name, "from": tail, "to": head, **road}
+
+
+def _write(
+    folder: Path,
+    nodes: list[Element],
+    edges: list[Element],
+    rates: Mapping[tuple[str, str], float],
+    duration: float,
+) -> Path:
+    """`rates` are vehicles an hour from edge to edge. The run may go on for twice as long again."""
+    with TemporaryDirectory() as name:
+        scratch = Path(name)
+        _xml(scratch / "nodes.xml", "nodes", nodes)
+        _xml(scratch / "edges.xml", "edges", edges)
+        netconvert(["-n", "nodes.xml", "-e", "edges.xml", "--no-turnarounds"], scratch)
+        built = (scratch / "net.net.xml").read_bytes()
+    start = {"begin": 0, "end": duration, "departLane": "best", "departSpeed": "max"}
+    flows = [
+        ("flow", {"id": i, "from": a, "to": b, "period": f"exp({rate / 3600:.9g})", **start})
+        for i, ((a, b), rate) in enumerate(rates.items())
+    ]
+    settings = {"net-file": "scenario.net.xml", "route-files": "scenario.rou.xml"}
+    settings["end"] = f"{3 * duration:.0f}"
+    path = folder / "scenario.sumocfg"
+    with file_errors(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        # The opening comment has the date, and the same scenario should be the same bytes.
+        (folder / settings["net-file"]).write_bytes(re.sub(rb"(?s)<!--.*?-->", b"", built, count=1))
+        _xml(folder / settings["route-files"], "routes", flows)
+        _xml(path, "configuration", [(key, {"value": value}) for key, value in settings.items()])
+    return path
+
+
+def _xml(path: Path, tag: str, elements: Iterable[Element]) -> None:
+    root = ElementTree.Element(tag)
+    for name, attributes in elements:
+        ElementTree.SubElement(root, name, {key: str(value) for key, value in attributes.items()})
+    ElementTree.indent(root)
+    ElementTree.ElementTree(root).write(path, "utf-8", xml_declaration=True)
+
+
+def _require_positive(**values: object) -> None:
+    for name, value in values.items():
+        if not (isinstance(value, Real) and 0 < float(value) < math.inf):
+            raise InputError(f"{name} must be a positive number, not {value!r}.")
