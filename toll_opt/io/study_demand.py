@@ -53,7 +53,7 @@ def pair_demand(
         table.require("trips")
         elasticity = parameter("elasticity", section.elasticity)
         cost = parameter("cost") if "cost" in table else reference_costs(observed)
-        with naming(table.source):
+        with naming(table.source), np.errstate(over="ignore"):  # what overflows is refused
             return calibrate_demand(observed, cost, elasticity, model)
     if model == "constant-elasticity" or (
         section.sensitivity is None and "sensitivity" not in table

@@ -38,6 +38,11 @@ def labelled(table: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index(drop=counting, allow_duplicates=True)
 
 
+def csv_name(stem: str) -> str:
+    """A table's file name, which can't lead out of its folder."""
+    return re.sub(r"[^\w -]", "_", stem) + ".csv"
+
+
 def csv_text(table: pd.DataFrame) -> str:
     """A table as CSV, with numbers in full precision and blanks for missing values."""
     table = labelled(table)
