@@ -80,7 +80,9 @@ def tile_holders(oracle, table):
     middles = np.arange(TILE / 2 - BOX / 2, BOX / 2, TILE)
     for tile, (x, y) in enumerate((x, y) for x in middles for y in middles):
         square = rectangles(*np.array([[x], [y], [0.0]]), TILE, TILE).repeat(len(local), 0)
-        held.append(local.loc[intersect(corners, square), ["time", "box", "trip"]].assign(tile=tile))
+        held.append(
+            local.loc[intersect(corners, square), ["time", "box", "trip"]].assign(tile=tile)
+        )
     now = pd.concat(held)
     both_ends = pd.concat([now, now.assign(time=now.time - STEP)])
     return both_ends.groupby(["time", "box", "tile"]).trip.nunique()

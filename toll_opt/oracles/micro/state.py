@@ -1,7 +1,7 @@
 """What the kernels of the microsimulation work on. Units are metres and seconds."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numba
 import numpy as np
@@ -68,7 +68,10 @@ LINK = np.dtype(
     align=True,
 )
 
-Vehicle = Link = Any  # one record
+# Records, and arrays of them, whose fields Numba reads as attributes.
+Vehicle: TypeAlias = Any
+Link: TypeAlias = Any
+Records: TypeAlias = Any
 
 
 class Rules(NamedTuple):
@@ -89,8 +92,8 @@ class Traffic(NamedTuple):
     """
 
     rules: Rules
-    vehicles: NDArray[Any]
-    links: NDArray[Any]
+    vehicles: Records
+    links: Records
     moving: IntArray
     booked: NDArray[np.uint64]
     swept: NDArray[np.uint64]

@@ -46,7 +46,7 @@ class Roads:
             for edge, lanes in self.lanes.items()
         }
         self.toll = dict.fromkeys(self.lanes, 0.0)
-        self._onward: dict[str, dict[str, list[str]]] = {}
+        self.onward: dict[str, dict[str, list[str]]] = {}
 
     def _connections(self, edge: str, vehicle_class: str) -> list[str]:
         lane = self._sumo.lane
@@ -62,11 +62,11 @@ class Roads:
 
     def cheapest(self, start: str, end: str, value_of_time: float, vehicle_class: str) -> list[str]:
         """The route of least toll + value of time × time, by Dijkstra's method; or none."""
-        if vehicle_class not in self._onward:
-            self._onward[vehicle_class] = {
+        if vehicle_class not in self.onward:
+            self.onward[vehicle_class] = {
                 edge: self._connections(edge, vehicle_class) for edge in self.lanes
             }
-        onward, toll, time = self._onward[vehicle_class], self.toll, self.time
+        onward, toll, time = self.onward[vehicle_class], self.toll, self.time
         before, heap = {start: ""}, [(0.0, start)]
         while heap and end not in before:
             cost, edge = heapq.heappop(heap)
@@ -93,17 +93,15 @@ class Simulation:
         self.left = dict.fromkeys(self.on, 0)
         self.time_spent = dict.fromkeys(self.on, 0.0)
         self.progress_at = sumo.simulation.getTime()
+        for name in sumo.vehicle.getIDList():  # from a saved state
+            self._depart(name)
 
     def step(self) -> None:
         simulation, vehicles = self._sumo.simulation, self._sumo.vehicle
         now = simulation.getTime()
         self._sumo.simulationStep()
         for name in simulation.getDepartedIDList():
-            trip = self.add(name, now - vehicles.getDepartDelay(name))
-            trip.route, trip.index = vehicles.getRoute(name), vehicles.getRouteIndex(name) - 1
-            trip.rerouted = self._reroute and not (
-                vehicles.getStops(name) or vehicles.getVia(name) or vehicles.getLine(name)
-            )
+            self._depart(name)
         for name in simulation.getStartingTeleportIDList():
             trip = self.trips[name]
             self.teleports.append((now, name, trip.route[max(trip.index, 0)]))
@@ -125,6 +123,14 @@ class Simulation:
         value_of_time = self._values[zlib.crc32(name.encode()) % len(self._values)]
         trip = self.trips[name] = Trip(round(departure, 3), value_of_time)
         return trip
+
+    def _depart(self, name: str) -> None:
+        vehicles = self._sumo.vehicle
+        trip = self.add(name, vehicles.getDeparture(name) - vehicles.getDepartDelay(name))
+        trip.route, trip.index = vehicles.getRoute(name), vehicles.getRouteIndex(name) - 1
+        trip.rerouted = self._reroute and not (
+            vehicles.getStops(name) or vehicles.getVia(name) or vehicles.getLine(name)
+        )
 
     def _enter(self, name: str, now: float) -> None:
         vehicles, trip = self._sumo.vehicle, self.trips[name]
@@ -150,7 +156,11 @@ class Simulation:
         vehicle_class = vehicles.getVehicleClass(name)
         route = self.roads.cheapest(ahead[0], ahead[-1], trip.value_of_time, vehicle_class)
         if len(route) > 1 and route != ahead:
-            vehicles.setRoute(name, route)
+            try:
+                vehicles.setRoute(name, route)
+            except self._sumo.TraCIException:  # a road has been closed since the run began
+                self.roads.onward.clear()
+                vehicles.setRoute(name, ahead)
             trip.route, trip.index = vehicles.getRoute(name), vehicles.getRouteIndex(name)
 
     def counts(self) -> tuple[list[int], list[float], list[int]]:
