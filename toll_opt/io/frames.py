@@ -92,7 +92,7 @@ def _grid(frame: pd.DataFrame, what: str, reading: Reading) -> Grid:
     require_size(f"The {what} frame", frame.size, MAX_CELLS, "cells")
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(levels) if levels else frame
-    rows = [frame.columns, *frame.itertuples(index=False, name=None)]
+    rows: list[Any] = [frame.columns, *frame.itertuples(index=False, name=None)]
     return grid_of(f"The {what} frame", rows, reading, first=-1)
 
 

@@ -1,12 +1,11 @@
 """A result as a folder of files."""
 
 import json
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from toll_opt.io.writing import check_targets, csv_text, write_files
+from toll_opt.io.writing import check_targets, csv_name, csv_text, write_files
 from toll_opt.report.records import NO_OPTIONS, RECORD_FILE, inputs, record
 from toll_opt.results import Result
 
@@ -32,7 +31,7 @@ def write(
     folder, read, tables = Path(folder), inputs(result, sources), result.tables()
     check_folder(folder, read, tables)
     found = record(result, options, sources)
-    texts = {folder / _csv_name(stem): csv_text(table) for stem, table in tables.items()}
+    texts = {folder / csv_name(stem): csv_text(table) for stem, table in tables.items()}
     texts[folder / RECORD_FILE] = json.dumps(found, indent=2, allow_nan=False) + "\n"
     # The figures go to disk first, so that a Ctrl-C while plotting loses none of them.
     written = write_files(texts, read)
@@ -46,9 +45,5 @@ def check_folder(
 
     Call it before long work, with the input files and the names of any tables known to come.
     """
-    names = [RECORD_FILE, REPORT_FILE, *map(_csv_name, tables)]
+    names = [RECORD_FILE, REPORT_FILE, *map(csv_name, tables)]
     check_targets([Path(folder) / name for name in names], sources)
-
-
-def _csv_name(stem: str) -> str:
-    return re.sub(r"[^\w -]", "_", stem) + ".csv"

@@ -1,0 +1,62 @@
+"""What a report says first: its title, its headline figures, and their units."""
+
+import re
+from typing import NamedTuple
+
+from toll_opt.network import Assignment, Problem
+from toll_opt.report.wording import cell, count, number, words
+from toll_opt.results import Result
+
+_CARDS = 5
+
+
+class Card(NamedTuple):
+    name: str
+    value: str
+    remark: str = ""
+
+
+def title(result: Result) -> str:
+    if isinstance(result, Assignment):
+        return "User equilibrium" if result.principle == "ue" else "System optimum"
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", type(result).__name__).capitalize()
+
+
+def cards(result: Result) -> list[Card]:
+    """The figures to read first. By default, the first that the result gives."""
+    if isinstance(result, Assignment):
+        return _assignment_cards(result)
+    figures = [(key, value) for key, value in result.headline().items() if key != "case"]
+    return [Card(words(key), cell(value)) for key, value in figures[:_CARDS]]
+
+
+def size(problem: Problem) -> str:
+    links = count(int((~problem.network.virtual).sum()), "link")
+    demand = "fixed" if problem.has_fixed_demand else "variable"
+    parts = [links, count(len(problem.demand.pairs), "OD pair"), f"{demand} demand"]
+    if problem.constraints:
+        parts.append(count(len(problem.constraints), "side constraint"))
+    return " · ".join(parts)
+
+
+def units(problem: Problem) -> str:
+    plain = "Tolls and revenue are in the network's units of time"
+    if problem.value_of_time:
+        return f"{plain}, unless marked as money. One unit is worth {problem.value_of_time:g}."
+    return f"{plain}."
+
+
+def _assignment_cards(result: Assignment) -> list[Card]:
+    total, trips = result.total_travel_time, float(result.trips.sum())
+    found = [Card("Total travel time", number(total)), Card("Trips", number(trips))]
+    if trips:
+        found.append(Card("Mean trip time", number(total / trips, 4)))
+    if result.tolls.any():
+        found.append(_money("Revenue", result.revenue, result.problem))
+    return [*found, Card("Relative gap", number(result.relative_gap, 2))]
+
+
+def _money(name: str, amount: float, problem: Problem) -> Card:
+    if problem.value_of_time:
+        return Card(name, number(amount * problem.value_of_time), "in money")
+    return Card(name, number(amount), "in units of time")

@@ -1,0 +1,57 @@
+"""Numbers and names as a reader wants them."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_BLANK = "–"
+
+
+def words(key: object) -> str:
+    """`total_travel_time` as `Total travel time`."""
+    text = str(key).replace("_", " ")
+    return text[:1].upper() + text[1:]
+
+
+def number(value: float, digits: int = 5) -> str:
+    """A number to about so many digits, with its thousands grouped and all of them shown."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value + 0.0:g}".replace("inf", "∞").replace("nan", _BLANK)
+    if not 1e-4 <= abs(value) < 1e15:
+        return f"{value:.1e}".replace("-", "−")
+    text = f"{value:,.{_decimals(value, digits)}f}".replace("-", "−")
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if pd.isna(value) is True:
+        return _BLANK
+    return number(float(value)) if isinstance(value, float | np.floating) else str(value)
+
+
+def column(values: "pd.Series[Any]") -> list[str]:
+    """A column's cells. Numbers of like size share their decimals, so that they line up."""
+    if not pd.api.types.is_float_dtype(values):
+        return list(map(cell, values))
+    numbers = values.to_numpy(float, na_value=np.nan)
+    sizes = np.abs(numbers[np.isfinite(numbers) & (numbers != 0)])
+    if not sizes.size or not 1e-3 <= sizes.max() < 1e15:
+        return list(map(cell, numbers))
+    decimals = 0 if (sizes % 1 == 0).all() else _decimals(sizes.max(), 5)
+    decimals = max(decimals, min(_decimals(sizes.min(), 2), 3)) if (sizes % 1).any() else 0
+    return [
+        f"{x:z,.{decimals}f}".replace("-", "−") if math.isfinite(x) and x else cell(x)
+        for x in numbers
+    ]
+
+
+def _decimals(value: float, digits: int) -> int:
+    return max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'s' * (amount != 1)}"
