@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -85,7 +86,7 @@ def test_the_page_loads_offline_and_fits_the_window(awkward, designs, tmp_path):
 
 
 def test_a_failed_check_is_shown_as_failed(tmp_path):
-    unfinished = assign(load("nine-node"), time_limit=0)
+    unfinished = replace(assign(load("nine-node")), converged=False)
     assert '<span class="mark bad">not converged' in page_of(unfinished, tmp_path)
     (found,) = checks({"schemes": {"a": {"verified": False, "status": "time limit", "bound": 4.0}}})
     assert found.marks == {"not verified": "bad", "not proven": "open"}
