@@ -18,12 +18,14 @@ from toll_opt.design.tuning.runs import (
     mean_record,
     open_runs,
 )
-from toll_opt.design.tuning.verdict import BASELINE, reach_verdict
+from toll_opt.design.tuning.verdict import BASELINE, Verdict, reach_verdict
 from toll_opt.errors import InputError, SolveError, TimeLimitError, listing, unknown
 from toll_opt.network.arrays import FloatArray, column
 from toll_opt.oracles.interface import Oracle, Policy, PolicyFamily
 from toll_opt.solvers.search.box import Point, Spent
 from toll_opt.solvers.search.methods import Search, grid_points, minimise
+
+_ROUND_OFF = 1e-9  # a relative gain on the start that is no reason to leave it
 
 
 def tune(
@@ -69,8 +71,8 @@ def tune(
             minimise(trials, bounds, origin, search)
         except KeyboardInterrupt:
             progress.interrupt()
-        winner, notes = trials.winner(), trials.notes()
-        verdict = reach_verdict(runs, search, winner, trials.records[winner], list(named))
+        notes = trials.notes()
+        winner, verdict = trials.conclude(list(named), has_judge=judge is not None)
     return Tuning(
         parameters=dict(zip(names, winner, strict=True)),
         policy=family.policy(np.array(winner)),
@@ -163,7 +165,24 @@ class _Trials:
         best = f", best {self.sign * self.best:.8g}" if self.best < np.inf else ""
         return f"Search ({self.search.method}): {tried} of {self.budget} points{best}"
 
-    def winner(self) -> Point:
+    def conclude(self, others: Sequence[str], has_judge: bool) -> tuple[Point, Verdict]:
+        """The winner, and what fresh runs say of it."""
+        winner, start = self._winner(), next(iter(self.records))
+        searched = self.records[winner]["value"]
+        verdict = reach_verdict(self.runs, self.search, winner, self.records[winner], others)
+        if has_judge and verdict.fresh and winner != start:
+            second = reach_verdict(self.runs, self.search, start, self.records[start], others)
+            if second.fresh and self.sign * second.value < self.sign * verdict.value:
+                second.notes.append("The start is kept: judged afresh, it beat the search's best.")
+                return start, second
+        if not (has_judge or verdict.interval or np.isclose(verdict.value, searched, rtol=1e-6)):
+            verdict.notes.append(
+                f"The search saw {searched:.8g} here, and a fresh run gives {verdict.value:.8g}. "
+                "The oracle is loosely converged, ignores its seed, or has been changed."
+            )
+        return winner, verdict
+
+    def _winner(self) -> Point:
         if not self.records:
             raise TimeLimitError("The search was stopped before its first evaluation ended.")
         if self.best == np.inf:
@@ -172,6 +191,9 @@ class _Trials:
                 f"None of the {len(self.records)} points tried gave a usable outcome. The first: "
                 f"{next(iter(self.records.values()))['message']}{kept * bool(self.search.journal)}"
             )
+        start = next(iter(self.records))
+        if self._loss(start) <= self.best + _ROUND_OFF * abs(self.best):
+            return start
         return min(self.records, key=self._loss)
 
     def notes(self) -> list[str]:

@@ -12,14 +12,7 @@ import numpy as np
 
 from toll_opt import progress
 from toll_opt.errors import InputError, TollOptError, unknown
-from toll_opt.oracles.interface import (
-    FIGURES,
-    Oracle,
-    Outcome,
-    Policy,
-    PolicyFamily,
-    UnsupportedPolicyError,
-)
+from toll_opt.oracles.interface import FIGURES, Oracle, Outcome, Policy, PolicyFamily
 from toll_opt.solvers.search.box import Point
 from toll_opt.solvers.search.executors import Runner, WorkerLost, open_runner
 from toll_opt.solvers.search.fingerprint import fingerprint
@@ -45,7 +38,8 @@ class Job(NamedTuple):
     """A run of a point of the family, or of a named policy.
 
     A `first` run is of the search's start. A `warm` run starts from the first one's outcome. A
-    `final` run is made afresh, by the judge.
+    `final` run is made afresh, by the judge. One that keeps its outcome is run even if the
+    journal has it, since a journal holds no tables.
     """
 
     policy: Point | str
@@ -82,8 +76,7 @@ class Task:
             record = self._record(outcome)
         except Exception as error:
             # Bad input at the very start is a mistake in the study, not a bad point.
-            mistaken = isinstance(error, InputError) and job.stage == "first"
-            if mistaken or isinstance(error, UnsupportedPolicyError):
+            if isinstance(error, InputError) and job.stage == "first":
                 raise
             kind = "" if isinstance(error, TollOptError) else f"{type(error).__name__}: "
             return failure(f"{kind}{error}", time.perf_counter() - started), None
@@ -164,8 +157,7 @@ class Runs:
 
     def _keep(self, job: Job, result: Any) -> None:
         record, outcome = (failure(str(result)), None) if isinstance(result, WorkerLost) else result
-        if not self.journal.get(job.key):
-            self.journal.add(job.key, record)
+        self.journal.add(job.key, record)
         if outcome is not None:
             self.outcomes[job] = outcome
 

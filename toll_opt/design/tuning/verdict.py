@@ -19,6 +19,7 @@ BASELINE = "baseline"
 class Verdict:
     value: float
     outcome: Outcome
+    fresh: bool = True
     interval: Interval | None = None
     change: Interval | None = None
     references: dict[str, Outcome] = field(default_factory=dict)
@@ -37,7 +38,7 @@ def reach_verdict(
     if fault := _fault(own):
         note = f"The figures are the search's own, as the winner's fresh run {fault}"
         outcome = replace(_outcome(searched), converged=not all(own))
-        return Verdict(searched["value"], outcome, notes=[note])
+        return Verdict(searched["value"], outcome, fresh=False, notes=[note])
     mean = mean_record([record for record in own if record])
     verdict = Verdict(mean["value"], _outcome(mean, runs.outcomes.get(jobs[0])))
     if search.holdout_seeds:

@@ -21,7 +21,7 @@ from toll_opt.network import Problem
 def fingerprint(*things: object) -> str:
     """Digest the contents of any objects.
 
-    A file counts by its bytes, and a function by its code, defaults and closure. Cached
+    A file counts by its bytes, and a function by its code and the values that it uses. Cached
     properties and dataclass fields with `compare=False` don't count. An object with a
     `__fingerprint__` method counts as what that returns.
     """
@@ -78,7 +78,18 @@ def _code(thing: Any) -> list[Any]:
     if isinstance(thing, CodeType):
         return [thing.co_code, thing.co_consts, thing.co_names]
     closure = [cell.cell_contents for cell in thing.__closure__ or ()]
-    return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, closure]
+    return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, closure, _globals(thing)]
+
+
+def _globals(function: FunctionType) -> dict[str, Any]:
+    """The numbers and text that a function names, and the functions of its own module."""
+    named = {name: function.__globals__.get(name) for name in function.__code__.co_names}
+    return {
+        name: value
+        for name, value in named.items()
+        if isinstance(value, int | float | str)
+        or (isinstance(value, FunctionType) and value.__module__ == function.__module__)
+    }
 
 
 def _data(thing: Any) -> list[Any]:
