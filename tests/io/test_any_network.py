@@ -5,7 +5,7 @@ import pytest
 
 from toll_opt.design.loading import load
 from toll_opt.errors import InfeasibleError, InputError, InputWarning, TooLargeError
-from toll_opt.io import files, reading
+from toll_opt.io import files, files_read, read_tolls, reading
 from toll_opt.solvers.assign import assign
 
 pytestmark = pytest.mark.filterwarnings("error::toll_opt.errors.InputWarning")
@@ -137,6 +137,14 @@ def test_a_file_is_a_case_and_sources_are_recorded(case, is_triangle):
         problem = load(given)
         is_triangle(problem)
         assert [path.name for path in problem.sources] == ["links.csv", "demand.csv"]
+
+
+def test_files_read_by_any_reader_are_collected(case):
+    folder = case(tolls_csv="link,toll\n")
+    with files_read() as sources:
+        read_tolls(folder / "tolls.csv", load(folder).network)
+    load("nine-node")
+    assert [path.name for path in sources] == ["links.csv", "demand.csv", "tolls.csv"]
 
 
 def test_a_huge_file_is_refused_unread(case):

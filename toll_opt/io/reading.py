@@ -4,6 +4,7 @@ import codecs
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal
@@ -24,6 +25,19 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes firs
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+
+_watchers: ContextVar[tuple[list[Path], ...]] = ContextVar("watchers", default=())
+
+
+@contextmanager
+def files_read() -> Iterator[list[Path]]:
+    """Collect every file that is read within the block: the `sources` of its result."""
+    sources: list[Path] = []
+    token = _watchers.set((*_watchers.get(), sources))
+    try:
+        yield sources
+    finally:
+        _watchers.reset(token)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,8 +75,9 @@ class Reading:
             if not path.is_file():
                 raise InputError(f"There is no file {path}. Check the path.")
             require_size(path, path.stat().st_size, MAX_BYTES, "bytes")
-        if path.resolve() not in self.sources:
-            self.sources.append(path.resolve())
+        for sources in (self.sources, *_watchers.get()):
+            if path.resolve() not in sources:
+                sources.append(path.resolve())
         return path
 
     def lines(self, path: Path) -> int:

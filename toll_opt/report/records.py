@@ -39,7 +39,7 @@ def record(
     digest = hashlib.sha256(" ".join(sorted(str(file["sha256"]) for file in files)).encode())
     for part in _contents(getattr(result, "problem", None)):
         digest.update(part)
-    seed = found.get("seed")
+    seed = found.get("seed", getattr(getattr(result, "search", None), "seed", None))
     provenance = {
         "format_version": FORMAT_VERSION,
         "toll_opt_version": version("toll-opt"),

@@ -26,7 +26,9 @@ def cards(result: Result) -> list[Card]:
     """The figures to read first. By default, the first that the result gives."""
     if isinstance(result, Assignment):
         return _assignment_cards(result)
-    figures = [(key, value) for key, value in result.headline().items() if key != "case"]
+    figures = [
+        (key, value) for key, value in result.headline().items() if not isinstance(value, str)
+    ]
     return [Card(words(key), cell(value)) for key, value in figures[:_CARDS]]
 
 
