@@ -5,10 +5,11 @@ from toll_opt.network.dynamic import Conversion
 
 # Table 1, Sioux Falls: average minutes a trip, by β. No toll is β = 0.
 DAY_TO_DAY_MINUTES = {0: 20.74, 1: 20.09, 2: 19.98, 4: 19.95, 8: 19.96}
-SYSTEM_OPTIMUM_MINUTES = 19.95
 VEHICLE_MINUTES = {0: 24.74, 1: 20.28, 2: 20.08, 4: 19.92, 8: 20.26}
 # Section 5.3: the gain in welfare on Sioux Falls at β = 4 and R = 10⁻⁴, in percent.
 VEHICLE_WELFARE_GAIN = 26.0
+# Table 2: the flow on the shortcut of `two_links`, step by step.
+SHORTCUT_FLOWS = "1, 0, 1"
 
 # The paper's 28,835 trips in three hours. Its profile, capacities and signals are not published.
 # Of the round shares of the static capacities, a quarter is congested yet clears without tolls.

@@ -106,7 +106,12 @@ class DeltaController:
         return self.tolls
 
     def _by_link(self, values: ArrayLike, name: str) -> FloatArray:
-        return column(values, len(self.links), name)
+        size = len(self.links)
+        if np.size(values) != size:
+            raise InputError(
+                f"{name} must be {size} numbers, one a link. Give NaN if one is missing."
+            )
+        return column(values, size, name)
 
     def _update(self, travel_time: FloatArray) -> None:
         if self._free_flow_time is None:
@@ -168,43 +173,46 @@ class DeltaFamily:
     """Δ-tolling over ranges of β and R. A search sees `beta` and `log10_smoothing`.
 
     Attributes:
-        beta: the least and the greatest β.
-        smoothing: the least and the greatest R; or one R, or `"average"`, to tune β alone.
+        beta, smoothing: the least and the greatest value of each; or one value, to hold it fixed.
         max_toll, links: as in `DeltaTolling`.
     """
 
-    beta: tuple[float, float] = (0.0, 16.0)
+    beta: tuple[float, float] | float = (0.0, 16.0)
     smoothing: tuple[float, float] | float | Literal["average"] = (1e-6, 1.0)
     _: KW_ONLY
     max_toll: float | None = None
     links: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
-        settle(self, beta=_range(self.beta, "beta"), links=_link_ids(self.links))
-        if not isinstance(self.smoothing, Real | str):
-            settle(self, smoothing=_range(self.smoothing, "smoothing"))
+        settle(self, beta=_range(self.beta, "beta"), smoothing=_range(self.smoothing, "smoothing"))
+        settle(self, links=_link_ids(self.links))
         # The policy judges the values, at both ends.
-        ends = self.smoothing if isinstance(self.smoothing, tuple) else [self.smoothing] * 2
-        for beta, smoothing in zip(self.beta, ends, strict=True):
+        ends = [v if isinstance(v, tuple) else (v, v) for v in (self.beta, self.smoothing)]
+        for beta, smoothing in zip(*ends, strict=True):
             DeltaTolling(beta, smoothing, max_toll=self.max_toll)
 
     @property
     def bounds(self) -> Mapping[str, tuple[float, float]]:
-        if not isinstance(self.smoothing, tuple):
-            return {"beta": self.beta}
-        least, greatest = map(math.log10, self.smoothing)
-        return {"beta": self.beta, "log10_smoothing": (least, greatest)}
+        bounds = {"beta": self.beta} if isinstance(self.beta, tuple) else {}
+        if isinstance(self.smoothing, tuple):
+            least, greatest = map(math.log10, self.smoothing)
+            bounds["log10_smoothing"] = (least, greatest)
+        return bounds
 
     def policy(self, parameters: FloatArray) -> DeltaTolling:
-        smoothing = 10 ** parameters[1] if isinstance(self.smoothing, tuple) else self.smoothing
-        return DeltaTolling(parameters[0], smoothing, max_toll=self.max_toll, links=self.links)
+        beta = parameters[0] if isinstance(self.beta, tuple) else self.beta
+        smoothing = 10 ** parameters[-1] if isinstance(self.smoothing, tuple) else self.smoothing
+        return DeltaTolling(beta, smoothing, max_toll=self.max_toll, links=self.links)
 
 
 def _within(value: Any, least: float, greatest: float = math.inf) -> bool:
     return isinstance(value, Real) and math.isfinite(value) and least <= float(value) <= greatest
 
 
-def _range(ends: Any, name: str) -> tuple[float, float]:
+def _range(ends: Any, name: str) -> Any:
+    """Two rising numbers as a tuple. A single value is left as it is."""
+    if isinstance(ends, Real | str):
+        return ends
     try:
         least, greatest = map(float, ends)
         if least < greatest:

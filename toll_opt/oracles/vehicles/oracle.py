@@ -115,8 +115,8 @@ class VehicleOracle:
 
     def _trip_table(self, traffic: Traffic) -> pd.DataFrame:
         vehicles, nodes = traffic.vehicles, self.problem.network.nodes
-        columns = (vehicles[name] for name in ("departure", "arrival", "value_of_time", "toll"))
-        trips = trip_table(*columns, end=self.problem.steps * self.problem.time_step)
+        columns = {key: vehicles[key] for key in ("departure", "arrival", "value_of_time", "toll")}
+        trips = trip_table(**columns, end=self.problem.steps * self.problem.time_step)
         for end in ("origin", "destination"):
             trips[end] = pd.Categorical.from_codes(vehicles[end], pd.Index(nodes))
         return trips
