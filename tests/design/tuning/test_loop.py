@@ -76,7 +76,13 @@ def test_failures_are_recorded_and_never_win():
 
     tuning = tune(oracle(treacherous), FAMILY, Search("grid", points=[5, 2], replications=2))
     assert tuning.parameters == {"a": 4, "b": 0}
-    assert tuning.history["status"][::2].tolist() == "failed failed unconverged failed ok".split()
+    assert tuning.history["status"][::2].tolist() == [
+        "failed",
+        "failed",
+        "unconverged",
+        "failed",
+        "ok",
+    ]
     assert tuning.surface().count() == 2
     assert "8 of 10 points failed" in tuning.notes[1]
     assert "RuntimeError: gridlock" in tuning.notes[1]
@@ -84,7 +90,7 @@ def test_failures_are_recorded_and_never_win():
 
 
 def test_with_no_success_there_is_no_answer():
-    with pytest.raises(SolveError, match="None of the 5 points.*welfare is missing"):
+    with pytest.raises(SolveError, match=r"None of the 5 points.*welfare is missing"):
         tune(oracle(), FAMILY, Search(budget=5), objective="welfare")
 
 
