@@ -10,6 +10,7 @@ from toll_opt.io import read_study
 from toll_opt.oracles.conformance import check_oracle
 from toll_opt.oracles.delta import DeltaTolling
 from toll_opt.oracles.micro import MicroOracle
+from toll_opt.oracles.micro.run import Run
 from toll_opt.oracles.micro.settings import MicroSettings
 from toll_opt.oracles.policies import FixedTolls, TimeOfDayTolls
 
@@ -52,6 +53,18 @@ def test_drivers_weigh_a_toll_against_the_penalty_by_their_own_value_of_time():
     assert (trips.toll == 45 * (trips.exit == "E1")).all()
     assert set(clear.exit) == {"E1", "W1"}
     assert trips.travel_time[trips.exit == "W1"].min() > 60 + 400 / 15
+
+
+def test_a_driver_blocked_for_96_seconds_goes_another_way():
+    oracle = MicroOracle(1, 1, arrival_rate=4, duration=9000, destinations=[["E1", "N1"]])
+    run = Run(oracle, FixedTolls(), seed=0)
+    # A vehicle that has yet to enter stands at zero. Make the last one block the exit.
+    traffic = run._traffic
+    traffic.links["last"][oracle.grid.exits["E1"]] = traffic.vehicles["departure"].argmax()
+    list(run.steps())
+    first = run.outcome().detail["trips"].query("origin != 'N1'").sort_values("departure").iloc[0]
+    assert first.exit == "N1"
+    assert first.travel_time == pytest.approx(416 / 15 + 96 + 60, abs=5)
 
 
 def test_a_schedule_charges_only_in_its_period():

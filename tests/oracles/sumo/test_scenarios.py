@@ -34,6 +34,14 @@ def test_a_problem_keeps_its_links_times_demand_and_closed_nodes(tmp_path, close
     assert links.vehicles["a-c" if closed else "b-c"] == outcome.revenue
 
 
+def test_the_profile_shapes_departures_and_capacity_gives_lanes(tmp_path):
+    settings = {"trips": 120, "duration": 900, "profile": [1, 0, 3], "capacity_scale": 2}
+    scenario = write_scenario(triangle(coordinates=PLACES), tmp_path, **settings)
+    departure = SumoOracle(scenario).evaluate(FixedTolls()).detail["trips"].departure
+    assert (departure // 300).value_counts().to_dict() == pytest.approx({0: 30, 2: 90}, abs=25)
+    assert (tmp_path / "scenario.net.xml").read_text().count('<lane id="a-b_') == 2
+
+
 def test_what_cannot_be_written_is_named(tmp_path):
     with pytest.raises(InputError, match="needs coordinates"):
         write_scenario(triangle(), tmp_path)

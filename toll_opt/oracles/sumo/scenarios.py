@@ -1,24 +1,21 @@
 """Writing SUMO scenarios: a signalised grid, or any static problem with coordinates."""
 
 import math
-import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from itertools import product
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise, product
 from numbers import Real
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from xml.etree import ElementTree
 
 import numpy as np
 
 from toll_opt.errors import InputError, listing
-from toll_opt.io.reading import file_errors
 from toll_opt.network import FixedDemand, Network, Problem
+from toll_opt.network.arrays import column, require_numbers
 from toll_opt.oracles.micro.geometry import Grid
-from toll_opt.oracles.sumo.process import netconvert
+from toll_opt.oracles.sumo.files import Element, write_files
 
-Element = tuple[str, Mapping[str, object]]
+Rates = Mapping[tuple[str, str], float]  # vehicles an hour, from edge to edge
 
 _SPEED = 13.89  # 50 km/h, in metres a second
 _LANE_CAPACITY = 1800  # vehicles an hour
@@ -56,7 +53,7 @@ def write_grid(
         side = {"N": "S", "S": "N", "W": "E", "E": "W"}[origin[0]]
         exits = [link for end, link in grid.exits.items() if end[0] == side]
         rates |= {(grid.links[entry], grid.links[e]): arrival_rate / len(exits) for e in exits}
-    return _write(Path(folder), nodes, edges, rates, duration)
+    return write_files(Path(folder), nodes, edges, _flows(rates, duration, [1.0]), 3 * duration)
 
 
 def write_scenario(
@@ -65,17 +62,21 @@ def write_scenario(
     *,
     trips: float | None = None,
     duration: float = 3600.0,
+    profile: Sequence[float] = (1.0,),
+    capacity_scale: float | None = None,
     time_unit: float = 60.0,
 ) -> Path:
     """Write a static problem as a SUMO scenario. Returns its `.sumocfg`.
 
-    Each link becomes an edge of the same id, as long as its free-flow time at 50 km/h. Capacities
-    are scaled as the hourly demand is, and rounded to lanes. Nodes where three or more links end
-    get fixed-time signals. Zone `z` gets the connectors `z.in` and `z.out`.
+    Each link becomes an edge of the same id, as long as its free-flow time at 50 km/h, with its
+    capacity rounded to lanes. Nodes where three or more links end get fixed-time signals.
+    Zone `z` gets the connectors `z.in` and `z.out`.
 
     Args:
         trips: how many are expected in all, at random over `duration` seconds. By default the
             problem's demand is taken to be hourly.
+        profile: the relative demand in each of equal parts of the duration.
+        capacity_scale: multiplies the hourly capacities. By default they scale as the demand does.
         time_unit: the seconds in the problem's unit of time.
     """
     demand, network = problem.demand, problem.network
@@ -83,13 +84,28 @@ def write_scenario(
         raise InputError("A SUMO scenario needs fixed demand. Give the problem a table of trips.")
     _require_positive(duration=duration, time_unit=time_unit, trips=1 if trips is None else trips)
     scale = 1.0 if trips is None else trips / demand.trips.sum() * 3600 / duration
+    capacity_scale = scale if capacity_scale is None else capacity_scale
+    _require_positive(capacity_scale=capacity_scale)
+    weights = column(profile, np.size(profile), "profile")
+    require_numbers(weights, "profile", range(1, weights.size + 1))
+    if not weights.any():
+        raise InputError("profile has no demand. Give at least one positive number.")
     rates = {
         (f"{origin}.in", f"{destination}.out"): scale * amount
         for (origin, destination), amount in zip(demand.pairs, demand.trips.tolist(), strict=True)
         if amount > 0
     }
+    nodes, edges = _roads(network, rates, time_unit, capacity_scale)
+    flows = _flows(rates, duration, (weights / weights.mean()).tolist())
+    return write_files(Path(folder), nodes, edges, flows, 3 * duration)
+
+
+def _roads(
+    network: Network, rates: Rates, time_unit: float, capacity_scale: float
+) -> tuple[list[Element], list[Element]]:
+    """The nodes and edges, with the connectors that `rates` name."""
     length = np.maximum(network.delay.free_flow_time * time_unit * _SPEED, _SHORTEST)
-    capacity = np.nan_to_num(network.delay.capacity * scale, posinf=8 * _LANE_CAPACITY)
+    capacity = np.nan_to_num(network.delay.capacity * capacity_scale, posinf=8 * _LANE_CAPACITY)
     lanes = np.clip(np.round(capacity / _LANE_CAPACITY), 1, 8)
     places = _places(network, float(np.median(length)))
 
@@ -117,7 +133,7 @@ def write_scenario(
         edges.append(_edge(connector, ways[way], _CONNECTOR, count))
     arms = Counter(heads)
     nodes = [_node(name, place, arms[name] >= 3) for name, place in places.items()]
-    return _write(Path(folder), nodes, edges, rates, duration)
+    return nodes, edges
 
 
 def _places(network: Network, typical_length: float) -> dict[str, complex]:
@@ -153,43 +169,18 @@ def _edge(name: str, ends: Iterable[str], length: float, lanes: float) -> Elemen
     return "edge", {"id": name, "from": tail, "to": head, **road}
 
 
-def _write(
-    folder: Path,
-    nodes: list[Element],
-    edges: list[Element],
-    rates: Mapping[tuple[str, str], float],
-    duration: float,
-) -> Path:
-    """`rates` are vehicles an hour from edge to edge. The run may go on for twice as long again."""
-    with TemporaryDirectory() as name:
-        scratch = Path(name)
-        _xml(scratch / "nodes.xml", "nodes", nodes)
-        _xml(scratch / "edges.xml", "edges", edges)
-        netconvert(["-n", "nodes.xml", "-e", "edges.xml", "--no-turnarounds"], scratch)
-        built = (scratch / "net.net.xml").read_bytes()
-    start = {"begin": 0, "end": duration, "departLane": "best", "departSpeed": "max"}
-    flows = [
-        ("flow", {"id": i, "from": a, "to": b, "period": f"exp({rate / 3600:.9g})", **start})
-        for i, ((a, b), rate) in enumerate(rates.items())
-    ]
-    settings = {"net-file": "scenario.net.xml", "route-files": "scenario.rou.xml"}
-    settings["end"] = f"{3 * duration:.0f}"
-    path = folder / "scenario.sumocfg"
-    with file_errors(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        # The opening comment has the date, and the same scenario should be the same bytes.
-        (folder / settings["net-file"]).write_bytes(re.sub(rb"(?s)<!--.*?-->", b"", built, count=1))
-        _xml(folder / settings["route-files"], "routes", flows)
-        _xml(path, "configuration", [(key, {"value": value}) for key, value in settings.items()])
-    return path
-
-
-def _xml(path: Path, tag: str, elements: Iterable[Element]) -> None:
-    root = ElementTree.Element(tag)
-    for name, attributes in elements:
-        ElementTree.SubElement(root, name, {key: str(value) for key, value in attributes.items()})
-    ElementTree.indent(root)
-    ElementTree.ElementTree(root).write(path, "utf-8", xml_declaration=True)
+def _flows(rates: Rates, duration: float, profile: Sequence[float]) -> list[Element]:
+    """Poisson flows, in the order of their start, as SUMO wants."""
+    flows: list[Element] = []
+    times = np.linspace(0, duration, len(profile) + 1).round(3).tolist()
+    for weight, (begin, end) in zip(profile, pairwise(times), strict=True):
+        start = {"begin": begin, "end": end, "departLane": "best", "departSpeed": "max"}
+        for (a, b), rate in rates.items() if weight else ():
+            period = f"exp({weight * rate / 3600:.9g})"
+            flows.append(
+                ("flow", {"id": len(flows), "from": a, "to": b, "period": period, **start})
+            )
+    return flows
 
 
 def _require_positive(**values: object) -> None:

@@ -12,7 +12,7 @@ from toll_opt.oracles.sumo.oracle import SumoOracle
 from toll_opt.oracles.sumo.scenarios import write_grid, write_scenario
 
 _GRID = {"rows", "columns", "arrival_rate", "duration"}
-_NETWORK = {"trips", "time_unit", "duration"}
+_NETWORK = {"trips", "duration", "profile", "capacity_scale", "time_unit"}
 _FILES = {"scenario", "routes"}
 
 
@@ -34,6 +34,8 @@ class SumoSettings(Section):
     arrival_rate: float | None = None
     duration: float | None = None
     trips: float | None = None
+    profile: tuple[float, ...] | None = None
+    capacity_scale: float | None = None
     time_unit: float | None = None
 
     def oracle(self, study: Study) -> SumoOracle:
