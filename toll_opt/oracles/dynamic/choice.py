@@ -1,0 +1,88 @@
+"""How travellers choose paths, and how far a flow is from that."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from toll_opt.errors import InputError
+from toll_opt.network.arrays import FloatArray, column, require_numbers
+from toll_opt.oracles.dynamic.routes import Routes
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Shares of paths and what they cost: a row a path, a column a period of departure.
+
+    Attributes:
+        demand: the vehicles of the path's OD pair.
+        excess: the path's cost less that of the pair's cheapest.
+        scale: the cheapest's cost, but no less than the value of the quickest time, whatever the
+            subsidy.
+    """
+
+    routes: Routes
+    share: FloatArray
+    demand: FloatArray
+    excess: FloatArray
+    scale: FloatArray
+
+    @cached_property
+    def flow(self) -> FloatArray:
+        return self.share * self.demand
+
+
+@dataclass(frozen=True)
+class Deterministic:
+    """Everyone takes a cheapest path. The gap is Σ flow·(cost − least cost) / Σ flow·least cost."""
+
+    gap: float = 1e-3
+
+    def __post_init__(self) -> None:
+        _require_positive(gap=self.gap)
+
+    def distance(self, split: Split) -> float:
+        return float(np.vdot(split.flow, split.excess) / np.vdot(split.flow, split.scale))
+
+    def pressure(self, split: Split) -> FloatArray:
+        """How strongly travellers would leave each path. At equilibrium it is 0 where used."""
+        return np.minimum(split.excess / split.scale, 1.0)
+
+
+@dataclass(frozen=True)
+class Logit:
+    """A path's share is proportional to exp(−dispersion × cost).
+
+    The gap is Σ|logit flow − flow| / Σ demand.
+
+    Attributes:
+        dispersion: μ, per unit of money.
+        alternatives: how many of the cheapest free-flow paths a pair starts with, if given none.
+    """
+
+    dispersion: float
+    _: KW_ONLY
+    gap: float = 1e-5
+    alternatives: int = 3
+
+    def __post_init__(self) -> None:
+        _require_positive(dispersion=self.dispersion, gap=self.gap)
+        if not isinstance(self.alternatives, int) or self.alternatives < 1:
+            raise InputError(f"alternatives must be 1 or more paths, not {self.alternatives!r}.")
+
+    def distance(self, split: Split) -> float:
+        return float(np.vdot(np.abs(self.pressure(split)), split.demand) / split.flow.sum())
+
+    def pressure(self, split: Split) -> FloatArray:
+        """Each share less the one that logit gives."""
+        weight = np.exp(-self.dispersion * split.excess)
+        return split.share - weight / split.routes.by_pair(np.add, weight)[split.routes.pair]
+
+
+RouteChoice: TypeAlias = Deterministic | Logit
+
+
+def _require_positive(**settings: float) -> None:
+    numbers = column(list(settings.values()), len(settings), "Each setting")
+    require_numbers(numbers, "A setting of route choice", list(settings), "positive")

@@ -1,0 +1,83 @@
+"""The whole-link model. Amounts are vehicles, and time is counted in steps."""
+
+from typing import NamedTuple
+
+from toll_opt.network.arrays import FloatArray
+from toll_opt.oracles.dynamic.routes import Legs
+from toll_opt.oracles.dynamic.traffic import Counts, Trips
+from toll_opt.solvers.jit import Kernel
+
+
+class Speeds(NamedTuple):
+    """By link. A speed is the share of the link covered in a step; a density, the vehicles on it."""
+
+    free_speed: FloatArray
+    critical_speed: FloatArray
+    min_speed: FloatArray
+    critical_density: FloatArray
+    jam_density: FloatArray
+
+
+class State(NamedTuple):
+    entries: FloatArray  # by step and leg; all zero between runs
+    vehicles: FloatArray  # by link
+    times: FloatArray  # by element and step
+
+
+@Kernel
+def load(speeds: Speeds, legs: Legs, trips: Trips, state: State, counts: Counts) -> int:
+    """Run until the network empties or meets the horizon. Returns the steps run."""
+    links = state.vehicles.size
+    for step in range(counts.inflow.shape[0]):
+        if step < trips.period.size:
+            _depart(legs, trips, state, counts, step)
+        for link in range(links):
+            state.times[link, step] = 1 / _speed(speeds, link, state.vehicles[link])
+            _schedule_exits(legs, state, counts, link, step)
+            state.vehicles[link] += counts.inflow[step, link] - counts.outflow[step, link]
+        state.entries[step, :] = 0.0
+        if step + 1 >= trips.period.size and state.vehicles.sum() < trips.negligible:
+            _clear(state, counts, step)
+            return step + 1
+    return int(counts.inflow.shape[0])
+
+
+def _clear(state: State, counts: Counts, step: int) -> None:
+    for later in range(step, counts.outflow.shape[0]):
+        if counts.outflow[later].any():
+            state.entries[later, :] = 0.0
+
+
+def _depart(legs: Legs, trips: Trips, state: State, counts: Counts, step: int) -> None:
+    """Links refuse nobody, so departures pass straight through their queue."""
+    share, departures = trips.share[trips.period[step]], trips.departures[step]
+    for path in range(trips.pair.size):
+        vehicles = share[path] * departures[trips.pair[path]]
+        state.entries[step, legs.next_leg[legs.start[path]]] += vehicles
+        counts.inflow[step, trips.queue[path]] += vehicles
+        counts.outflow[step, trips.queue[path]] += vehicles
+
+
+def _speed(speeds: Speeds, link: int, density: float) -> float:
+    """Smulders' function: straight down to the critical density, then a hyperbola."""
+    free, critical = speeds.free_speed[link], speeds.critical_speed[link]
+    turning, jam = speeds.critical_density[link], speeds.jam_density[link]
+    if density <= turning:
+        return float(free + (critical - free) * max(density, 0.0) / turning)
+    left = max(1 / density - 1 / jam, 0.0) / (1 / turning - 1 / jam)
+    return float(speeds.min_speed[link] + (critical - speeds.min_speed[link]) * left)
+
+
+def _schedule_exits(legs: Legs, state: State, counts: Counts, link: int, step: int) -> None:
+    """A step's entrants leave evenly over that step shifted by the link's time."""
+    stay = max(state.times[link, step], 1.0)
+    first, late = step + int(stay), stay - int(stay)
+    low, high = legs.first_leg[legs.first_turn[link]], legs.first_leg[legs.first_turn[link + 1]]
+    entrants, onward = state.entries[step, low:high], legs.next_leg[low:high]
+    counts.inflow[step, link] = entrants.sum()
+    for leave in range(first, min(first + 2, counts.outflow.shape[0])):
+        part = 1 - late if leave == first else late
+        counts.outflow[leave, link] += part * counts.inflow[step, link]
+        for leg in range(high - low):
+            if onward[leg] >= 0:
+                state.entries[leave, onward[leg]] += part * entrants[leg]
