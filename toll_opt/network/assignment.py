@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from toll_opt.network.arrays import FloatArray, read_only
+from toll_opt.network.arrays import BoolArray, FloatArray, read_only
 from toll_opt.network.demand import VariableDemand
 from toll_opt.network.problem import Problem
 from toll_opt.results import Result
@@ -66,6 +66,26 @@ class Assignment(Result):
     def constraint_cost(self) -> FloatArray:
         """γ by link: what the side constraints' multipliers add to its cost."""
         return np.asarray(self.multipliers @ self.problem.side_rows.links)
+
+    @cached_property
+    def marginal_charge(self) -> FloatArray:
+        """By link, the cost that one more traveller puts on the others: v·s′(v) + γ."""
+        return read_only(self.problem.network.delay.externality(self.flow) + self.constraint_cost)
+
+    @property
+    def binds(self) -> BoolArray:
+        """Whether each side constraint is at its limit."""
+        side = self.problem.side_rows
+        value = side.links @ self.flow + side.pairs @ self.trips
+        size = abs(side.links) @ self.flow + abs(side.pairs) @ self.trips
+        slack = np.minimum(side.upper - value, value - side.lower)
+        return np.logical_or(slack <= 1e-9 * size, self.multipliers != 0)
+
+    @property
+    def trip_cost(self) -> float:
+        """The mean cost of a trip, by which tolerances scale with the network's units."""
+        trips = float(self.trips.sum())
+        return self.total_cost / trips if self.total_cost > 0 and trips > 0 else 1.0
 
     @property
     def total_travel_time(self) -> float:

@@ -47,6 +47,12 @@ class TollLimits:
         given = {name: value for name, value in revenue.items() if value is not None}
         require_numbers(np.array(list(given.values()), float), "A limit", list(given), "any")
 
+    @property
+    def restricts(self) -> bool:
+        """Whether any tolls are ruled out. Booth costs rule out none."""
+        by_link = self.untollable or self.lower or self.upper or self.shared
+        return bool(by_link) or self.min_revenue is not None or self.max_revenue is not None
+
     def check(self, network: Network) -> None:
         """Raise `InputError` for an unknown link or a number that makes no sense."""
         network.positions([*self.untollable, *(link for group in self.shared for link in group)])

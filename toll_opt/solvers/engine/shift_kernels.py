@@ -121,14 +121,24 @@ def _move(flows: Flows, pool: Pool, cycle: Any, step: float) -> float:
     return moved
 
 
+def _is_loop(pool: Pool, cycle: Any) -> bool:
+    turns = 0
+    for i in range(pool.start[cycle], pool.start[cycle + 1]):
+        turns += int(pool.weight[i] < 0)
+    return turns == 0
+
+
 def _balance(flows: Flows, pool: Pool, cycle: Any, tolerance: float) -> float:
     """Take a Newton step on one cycle. Gives the imbalance it had, or −1 if no flow can move."""
     excess, curvature = _excess(flows, pool, cycle)
-    if abs(excess) <= tolerance and curvature > 0:
-        return 0.0
-    size = abs(excess) / curvature if abs(excess) < curvature * flows.longest_step else -1.0
-    if size < 0:
-        size = flows.longest_step if abs(excess) > tolerance else 0.0
+    if abs(excess) <= tolerance:
+        if curvature > 0:
+            return 0.0
+        if _is_loop(pool, cycle):  # it costs nothing, but nobody would drive it
+            _move(flows, pool, cycle, -flows.longest_step)
+        return -1.0
+    is_steep = abs(excess) < curvature * flows.longest_step
+    size = abs(excess) / curvature if is_steep else flows.longest_step
     moved = _move(flows, pool, cycle, -math.copysign(size, excess))
     if moved == 0:
         return -1.0

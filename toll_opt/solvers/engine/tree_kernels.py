@@ -163,11 +163,13 @@ def _grow_tree(graph: Graph, search: Search, trees: Trees, row: int, scratch: Sc
         first, last = graph.out_start[node], graph.out_start[node + 1]
 
 
-def _busiest_entry(graph: Graph, flow: FloatArray, node: Any) -> Any:
+def _busiest_entry(graph: Graph, flow: FloatArray, node: Any, scratch: Scratch, stamp: int) -> Any:
+    """The link with most flow into the node, of those from where this walk has not been."""
     busiest, most = -1, 0.0
     for i in range(graph.in_start[node], graph.in_start[node + 1]):
-        if flow[graph.in_links[i]] > most:
-            busiest, most = graph.in_links[i], flow[graph.in_links[i]]
+        link = graph.in_links[i]
+        if flow[link] > most and scratch.walked[graph.tail[link]] != stamp:
+            busiest, most = link, flow[link]
     return busiest
 
 
@@ -198,28 +200,23 @@ def _trace_tree(
 def _trace_flow(
     graph: Graph, flow: FloatArray, link: Any, scratch: Scratch, found: Found, stamp: int
 ) -> Any:
-    """Write used links backwards from this one, up to a node marked with `stamp`.
+    """Write used links backwards from this one, depth first, up to a node marked with `stamp`.
 
-    Gives the end of what was written and the node reached. The node is −1 if the walk went round a
-    loop, which is then all that is written, and −2 if it began nowhere.
+    Gives the end of what was written and the node reached, which is −1 if there is no such node.
     """
     begin = end = found.start[found.count[0]]
     while True:
-        scratch.walked[graph.head[link]] = stamp
-        scratch.stack[graph.head[link]] = end
-        end, node = _append(found, end, link, 1.0), graph.tail[link]
-        if scratch.walked[node] == stamp:
-            lead = scratch.stack[node] - begin
-            for i in range(begin, end - lead):
-                found.element[i] = found.element[i + lead]
-            return end - lead, -1
+        if link >= 0:
+            end = _append(found, end, link, 1.0)
+        else:  # the flow only goes round in a loop from here
+            end -= 1
+        if end == begin:
+            return end, -1
+        node = graph.tail[found.element[end - 1]]
         if scratch.mark[node] == stamp:
             return end, node
-        previous = _busiest_entry(graph, flow, node)
-        if previous < 0:
-            flow[link] = 0.0  # round-off left a trace of flow that comes from nowhere
-            return end, -2
-        link = previous
+        scratch.walked[node] = stamp
+        link = _busiest_entry(graph, flow, node, scratch, stamp)
 
 
 def _route_cycle(
@@ -238,10 +235,11 @@ def _route_cycle(
         node = graph.tail[entry[node]]
         scratch.mark[node] = link
     end, fork = _trace_flow(graph, search.origin_flow[row], link, scratch, found, link)
-    if fork >= 0:
-        end = _trace_tree(graph, entry, graph.head[link], fork, found, end, -1.0)
-    if fork >= -1:
-        _keep(found, search, row, end, False)
+    if fork < 0:  # round-off left a trace of flow that comes from nowhere
+        search.origin_flow[row, link] = 0.0
+        return
+    end = _trace_tree(graph, entry, graph.head[link], fork, found, end, -1.0)
+    _keep(found, search, row, end, False)
 
 
 def _demand_cycle(
@@ -255,14 +253,13 @@ def _demand_cycle(
 ) -> None:
     """The cycle of an OD pair with its busiest route, or with the tree's if none is used."""
     flow, origin, destination = search.origin_flow[row], graph.origins[row], graph.destination[pair]
-    element = scratch.mark[origin] = graph.tail.size + pair
-    link, end, fork = _busiest_entry(graph, flow, destination), 0, -2
+    element = scratch.mark[origin] = scratch.walked[destination] = graph.tail.size + pair
+    link = _busiest_entry(graph, flow, destination, scratch, element)
+    end, fork = found.start[found.count[0]], -1
     if link >= 0:
         end, fork = _trace_flow(graph, flow, link, scratch, found, element)
     if fork < 0:
-        end = _trace_tree(
-            graph, entry, destination, origin, found, found.start[found.count[0]], 1.0
-        )
+        end = _trace_tree(graph, entry, destination, origin, found, end, 1.0)
     _keep(found, search, row, _append(found, end, element, 1.0), True)
 
 

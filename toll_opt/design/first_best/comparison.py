@@ -1,0 +1,154 @@
+"""The first-best schemes side by side."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from toll_opt import progress
+from toll_opt.design.first_best.design import TollDesign, design_tolls
+from toll_opt.design.first_best.schemes import SCHEMES, DesignOptions, Scheme, find_scheme
+from toll_opt.errors import InputError, SolveError, listing
+from toll_opt.network import Assignment, Problem
+from toll_opt.results import Result
+from toll_opt.solvers.assign import assign
+
+_SUMMARY = ["booths", "revenue", "max_toll", "status", "bound", "verified"]
+_OPTIMUM_GAP = 1e-13  # cycles must balance to well within what counts as a zero charge
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Result):
+    """The untolled equilibrium, the system optimum, and tolls that turn one into the other.
+
+    Attributes:
+        schemes: each scheme's design, by name.
+        failures: why a scheme that was asked for has no tolls, by name.
+    """
+
+    user_equilibrium: Assignment
+    system_optimum: Assignment
+    schemes: Mapping[str, TollDesign]
+    failures: Mapping[str, str]
+
+    def __repr__(self) -> str:
+        return f"Comparison of {self.problem.name}\n{self.summary}"
+
+    @property
+    def problem(self) -> Problem:
+        return self.system_optimum.problem
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row a scheme. With a value of time, revenue and the largest toll also come in money."""
+        rows = [design.to_dict() for design in self.schemes.values()]
+        index = pd.Index(list(self.schemes), name="scheme")
+        parts = ["toll_revenue", "constraint_revenue"] if self.problem.constraints else []
+        table = pd.DataFrame(rows, index, _SUMMARY + parts).astype({"bound": float})
+        if (value := self.problem.value_of_time) is not None:
+            table["revenue_money"] = value * table["revenue"]
+            table["max_toll_money"] = value * table["max_toll"]
+        return table
+
+    @property
+    def tolls(self) -> pd.DataFrame:
+        """A row a link: `from`, `to`, the optimum's `flow`, and each scheme's charge."""
+        return self._by_link("charge")
+
+    def _by_link(self, figure: str, scale: float = 1.0) -> pd.DataFrame:
+        columns = {name: scale * getattr(design, figure) for name, design in self.schemes.items()}
+        return self.problem.network.link_table({"flow": self.system_optimum.flow, **columns})
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`summary` and `tolls`; β and γ apart under side constraints; and tolls in money."""
+        tables = {"summary": self.summary, "tolls": self.tolls}
+        if self.problem.constraints:
+            tables |= {"beta": self._by_link("toll"), "gamma": self._by_link("constraint_cost")}
+        if self.problem.value_of_time is not None:
+            tables["tolls_money"] = self._by_link("charge", self.problem.value_of_time)
+        return tables
+
+    def to_dict(self) -> dict[str, Any]:
+        schemes = {name: design.to_dict() for name, design in self.schemes.items()}
+        notes = [f"{name}: {note}" for name, found in schemes.items() for note in found["notes"]]
+        return {
+            "case": self.problem.name,
+            "user_equilibrium": self.user_equilibrium.to_dict(),
+            "system_optimum": self.system_optimum.to_dict(),
+            "schemes": schemes,
+            "failures": dict(self.failures),
+            "notes": [*notes, *self.failures.values()],
+        }
+
+    def headline(self) -> dict[str, Any]:
+        before, after = self.user_equilibrium, self.system_optimum
+        return {
+            "case": self.problem.name,
+            "travel_time_without_tolls": before.total_travel_time,
+            "travel_time_at_the_optimum": after.total_travel_time,
+            "gain_in_net_benefit": after.net_benefit - before.net_benefit,
+        }
+
+
+def compare(
+    problem: Problem, schemes: Sequence[str | Scheme] | None = None, **options: Any
+) -> Comparison:
+    """Design and verify these schemes' tolls; by default, those of every scheme that applies.
+
+    The options are the fields of `DesignOptions`, such as `time_limit`, in seconds a scheme.
+    Ctrl-C gives the schemes so far. A scheme without an answer is listed in `failures`.
+
+    Raises:
+        SolveError: if no scheme has an answer, marginal-cost pricing aside.
+    """
+    settings, chosen = DesignOptions(**options), _choose(problem, schemes)
+    designs: dict[str, TollDesign] = {}
+    failures: dict[str, SolveError] = {}
+    with progress.task():
+        equilibrium = assign(problem, "ue", threads=settings.threads)
+        optimum = system_optimum(problem, settings.threads)
+        # Those that count booths go last, and start from the others' booths.
+        for scheme in sorted(chosen, key=lambda s: (s.objective == "booths", s.subsidies)):
+            try:
+                if progress.interrupted():
+                    raise SolveError(f"{scheme.name} was not reached before the interruption.")
+                design = design_tolls(optimum, scheme, settings, hints=list(designs.values()))
+                progress.report(f"Verifying {scheme.name}")
+                design.verification  # noqa: B018 (made now, while progress is shown)
+                designs[scheme.name] = design
+            except SolveError as error:
+                failures[scheme.name] = error
+            except KeyboardInterrupt:
+                progress.interrupt()
+                failures[scheme.name] = SolveError(f"{scheme.name} was interrupted.")
+        if failures and not (progress.interrupted() and designs):
+            if all(design.status == "formula" for design in designs.values()):
+                raise next(iter(failures.values()))
+    in_order = {s.name: designs[s.name] for s in chosen if s.name in designs}
+    return Comparison(equilibrium, optimum, in_order, {k: str(v) for k, v in failures.items()})
+
+
+def system_optimum(problem: Problem, threads: int | None = None) -> Assignment:
+    """The optimum, solved tightly enough to design tolls on."""
+    optimum = assign(problem, "so", gap=_OPTIMUM_GAP, threads=threads)
+    if optimum.relative_gap > 1e-8:
+        raise SolveError(
+            f"The system optimum stopped at a relative gap of {optimum.relative_gap:.1e}, too "
+            "inexact to design tolls on. Let it finish, or loosen side constraints that barely fit."
+        )
+    return optimum
+
+
+def _choose(problem: Problem, schemes: Sequence[str | Scheme] | None) -> list[Scheme]:
+    if schemes is None:
+        limits = problem.limits
+        may_be_zero = (limits.min_revenue or 0.0) <= 0 <= (limits.max_revenue or 0.0)
+        suited = (scheme for scheme in SCHEMES.values() if scheme.suits(problem))
+        return [scheme for scheme in suited if may_be_zero or not scheme.zero_revenue]
+    given = [schemes] if isinstance(schemes, str | Scheme) else schemes
+    chosen = list(dict.fromkeys(find_scheme(scheme, problem) for scheme in given))
+    names = [scheme.name for scheme in chosen]
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"Give one or more schemes, each with its own name: {listing(SCHEMES)}.")
+    return chosen

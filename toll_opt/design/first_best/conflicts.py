@@ -1,0 +1,64 @@
+"""When no first-best tolls meet the planner's limits: which of the limits conflict."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from toll_opt.design.first_best.schemes import DesignOptions, Scheme, scheme_model
+from toll_opt.errors import InfeasibleError, TimeLimitError, listing
+from toll_opt.models.toll_set import variables
+from toll_opt.network import Assignment
+from toll_opt.progress import Deadline
+from toll_opt.solvers.program import Program
+from toll_opt.solvers.toll_program import TollProgram
+
+
+def conflict(optimum: Assignment, scheme: Scheme, options: DesignOptions) -> InfeasibleError:
+    """The error that names limits which can't hold together, but could without any one of them."""
+    plain = Scheme(scheme.name, None, subsidies=scheme.subsidies, zero_revenue=scheme.zero_revenue)
+    pricing = (model := scheme_model(optimum, plain, options)).pricing
+    arrays = Program(model, variables(pricing))
+    program = TollProgram(arrays, pricing, {}, options.threads)
+    names = {
+        row: constraint.index() or "zero revenue"
+        for row, constraint in enumerate(arrays.constraints)
+        if constraint.parent_component() is not pricing.composition
+    }
+    rows, deadline = program.rows, Deadline(options.time_limit)
+
+    def feasible(kept: list[int]) -> bool:
+        chosen = set(kept)
+        for row in names:
+            bounds = (rows.lower[row], rows.upper[row]) if row in chosen else (-np.inf, np.inf)
+            program.highs.changeRowBounds(row, *bounds)
+        try:
+            program.minimise(np.zeros(1), deadline)
+        except InfeasibleError:
+            return False
+        return True
+
+    try:
+        if feasible(list(names)):
+            cause = "the scheme's own constraints. Loosen them."
+        elif not feasible([]):
+            cause = "the multipliers given. Change them, or leave them 'optimal'."
+        else:
+            found = listing((names[row] for row in _explain([], list(names), feasible)), 20)
+            mend = "" if scheme.subsidies else ", or choose a scheme with subsidies"
+            cause = f"these limits together: {found}. Loosen one of them{mend}."
+    except TimeLimitError:
+        cause = "the limits. Allow more time to learn which of them conflict."
+    return InfeasibleError(f"No first-best tolls for {scheme.name} can meet {cause}")
+
+
+def _explain(
+    given: list[int], suspects: list[int], feasible: Callable[[list[int]], bool]
+) -> list[int]:
+    """An irreducible part of `suspects` that conflicts with `given` (Junker's QuickXplain)."""
+    if not feasible(given):
+        return []
+    if len(suspects) == 1:
+        return suspects
+    first, second = suspects[: len(suspects) // 2], suspects[len(suspects) // 2 :]
+    late = _explain(given + first, second, feasible)
+    return _explain(given + late, first, feasible) + late

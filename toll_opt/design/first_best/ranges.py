@@ -1,0 +1,51 @@
+"""How far each link's charge can move within the toll set."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from toll_opt import progress
+from toll_opt.design.first_best.conflicts import conflict
+from toll_opt.design.first_best.schemes import DesignOptions, Scheme, scheme_model
+from toll_opt.errors import InfeasibleError, UnboundedError
+from toll_opt.models.toll_set import Multipliers, variables
+from toll_opt.network import Assignment
+from toll_opt.solvers.program import Program
+from toll_opt.solvers.toll_program import ZERO, TollProgram
+
+
+def toll_ranges(
+    optimum: Assignment,
+    links: Iterable[str] | None = None,
+    *,
+    subsidies: bool = False,
+    multipliers: Multipliers = "optimal",
+) -> pd.DataFrame:
+    """The `lowest` and `highest` first-best charge on these links, or on all, within the limits.
+
+    Each end is reached by moving the other links' charges too, and may be infinite. A link whose
+    lowest charge is positive needs a booth in every scheme.
+    """
+    network = optimum.problem.network
+    chosen = np.flatnonzero(~network.virtual) if links is None else network.positions(links)
+    scheme = Scheme("these ranges", None, subsidies=subsidies)
+    options = DesignOptions(multipliers=multipliers)
+    pricing = (model := scheme_model(optimum, scheme, options)).pricing
+    program = TollProgram(Program(model, variables(pricing)), pricing, {})
+
+    def extreme(link: int, sign: float) -> float:
+        progress.report(f"Range of link {network.links[link]}")
+        try:
+            point = program.minimise(sign * (np.arange(program.links) == link), progress.Deadline())
+        except UnboundedError:
+            return -sign * np.inf
+        except InfeasibleError:
+            raise conflict(optimum, scheme, options) from None
+        return float(point[link] * program.unit) if abs(point[link]) > ZERO else 0.0
+
+    ends = np.zeros((2, len(network.links)))
+    for row, sign in enumerate((1.0, -1.0)):
+        ends[row, chosen] = [extreme(link, sign) for link in chosen.tolist()]
+    table = network.link_table({"lowest": ends[0], "highest": ends[1]})
+    return table.reindex([network.links[link] for link in chosen])

@@ -1,0 +1,112 @@
+"""Are these tolls first-best? Nothing here is shared with the programs that design them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import NegativeCycleError
+
+from toll_opt.errors import InputError, UnboundedError
+from toll_opt.models.toll_set import require_optimum
+from toll_opt.network import Assignment, Problem
+from toll_opt.network.arrays import FloatArray
+from toll_opt.network.demand import VariableDemand
+from toll_opt.network.graph import LinkValues
+from toll_opt.network.paths import least_costs
+from toll_opt.results import Result
+from toll_opt.solvers.assign import assign
+
+GAP_TOLERANCE = 1e-8
+COST_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Verification(Result):
+    """Two checks, both as shares of the total cost. `verified` is that both pass.
+
+    Attributes:
+        relative_gap: what travellers at the optimum could save, under the tolls, by changing route
+            or by travelling more or less.
+        cost_error: how far the net benefit of the tolled equilibrium, solved afresh, falls short
+            of the optimum's.
+    """
+
+    verified: bool
+    relative_gap: float
+    cost_error: float
+    notes: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.verified
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = {"relative_gap": self.relative_gap, "cost_error": self.cost_error}
+        return {"verified": self.verified, **figures, "notes": list(self.notes)}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        checks = pd.Index(["relative_gap", "cost_error"], name="check")
+        return {"checks": pd.DataFrame({"value": [self.relative_gap, self.cost_error]}, checks)}
+
+
+def verify(
+    optimum: Assignment,
+    charges: LinkValues,
+    *,
+    tolerance: float = GAP_TOLERANCE,
+    threads: int | None = None,
+) -> Verification:
+    """Whether these charges, by link, make the system optimum an equilibrium.
+
+    Limits on link flows are lifted: the charges must keep to them unaided. The gap may be up to
+    `tolerance`, and the cost error up to that or 1e-6; tolls rounded for print need about 1e-3.
+    """
+    require_optimum(optimum)
+    if not 0 < tolerance < 1:
+        raise InputError(f"The tolerance must lie between 0 and 1, not {tolerance}.")
+    problem, tolls = _unaided(optimum, optimum.problem.network.link_vector(charges))
+    try:
+        fresh = assign(problem, tolls=tolls, gap=1e-11, threads=threads)
+        gap = _gap(optimum, fresh)
+    except (NegativeCycleError, UnboundedError):
+        return Verification(False, np.inf, np.inf, ("The subsidies pay for driving in circles.",))
+    error = (optimum.net_benefit - fresh.net_benefit) / (optimum.total_cost or 1.0)
+    balanced, reached = gap <= tolerance, abs(error) <= max(tolerance, COST_TOLERANCE)
+    notes = []
+    if not balanced:
+        notes.append(f"The optimum is no equilibrium under these tolls: its gap is {gap:.1e}.")
+    if not reached:
+        side = "worse" if error > 0 else "better, by breaking a limit,"
+        notes.append(f"Solved afresh, the equilibrium is {side} by {abs(error):.1e} of total cost.")
+    if not reached and fresh.relative_gap > COST_TOLERANCE / 100:
+        notes.append(f"That solve stopped at a gap of {fresh.relative_gap:.1e}.")
+    elif balanced and not reached:
+        notes.append("Links of constant time admit other equilibria beside the optimum.")
+    return Verification(bool(balanced and reached), gap, error, tuple(notes))
+
+
+def _unaided(optimum: Assignment, charges: FloatArray) -> tuple[Problem, FloatArray]:
+    """The problem with only the limits on trips, which no link toll can stand in for."""
+    problem = optimum.problem
+    if not problem.constraints:
+        return problem, charges
+    kept = [] if problem.has_fixed_demand else [c for c in problem.constraints if c.pairs]
+    own = np.isin(problem.side_rows.names, [constraint.name for constraint in kept])
+    priced_anew = (own * optimum.multipliers) @ problem.side_rows.links
+    return problem.replace(constraints=kept), charges - priced_anew
+
+
+def _gap(optimum: Assignment, fresh: Assignment) -> float:
+    """The optimum's gap under the tolls of `fresh`, and under its prices for any limits on trips."""
+    problem, demand = fresh.problem, fresh.problem.demand
+    cost = optimum.cost + fresh.tolls + fresh.constraint_cost
+    # Subsidies can bring whole loops to a cost of zero, and round-off to just below.
+    cost[(cost < 0) & (cost > -GAP_TOLERANCE * optimum.trip_cost)] = 0.0
+    least = least_costs(problem.network, cost, problem.pair_origin, problem.pair_destination)
+    excess = abs(optimum.flow @ cost - optimum.trips @ least)
+    if isinstance(demand, VariableDemand):
+        paid = least + fresh.multipliers @ problem.side_rows.pairs
+        trips = np.maximum(optimum.trips, demand.trips_at(paid))
+        excess += trips @ np.abs(paid - demand.inverse(optimum.trips))
+    # Measured against the cost without tolls, which a subsidy can't cancel nor a toll inflate.
+    return float(excess / (optimum.total_cost or 1.0))

@@ -1,0 +1,1 @@
+"""The search for first-best tolls on the fewest booths."""
