@@ -1,0 +1,135 @@
+"""The `[managed-lane]` table of a study file."""
+
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import AfterValidator, Field, PositiveFloat, model_validator
+
+from toll_opt.design.managed_lane.comparison import BASELINES, SEARCH
+from toll_opt.design.tuning import SearchSettings
+from toll_opt.io import Section
+from toll_opt.network.corridor import (
+    GeneralLane,
+    Greenshields,
+    MeasuredSpeeds,
+    Profile,
+    SpeedDensity,
+    Triangular,
+)
+from toll_opt.network.corridor.line import Fallback
+
+_Count = Annotated[int, Field(ge=1, strict=True)]
+
+
+class ProfileSection(Section):
+    values: list[float] | list[list[float]]
+    times: list[float] | None = None
+    mileposts: list[float] | None = None
+
+
+# Once validated, a profile's table is a `Profile`.
+_Varying: TypeAlias = (
+    float | Annotated[ProfileSection, AfterValidator(lambda table: Profile(**dict(table)))]
+)
+
+_CURVES: dict[str, tuple[Any, tuple[str, ...]]] = {
+    "greenshields": (Greenshields, ("free_flow_speed", "jam_density")),
+    "triangular": (Triangular, ("free_flow_speed", "jam_density", "capacity")),
+    "measured": (MeasuredSpeeds, ("densities", "speeds")),
+}
+
+
+class SpeedDensitySection(Section):
+    function: Literal["greenshields", "triangular", "measured"] = "greenshields"
+    free_flow_speed: PositiveFloat | None = None
+    jam_density: PositiveFloat | None = None
+    capacity: PositiveFloat | None = None
+    densities: list[float] | None = None
+    speeds: list[float] | None = None
+
+    @model_validator(mode="after")
+    def _own_parameters(self) -> Self:
+        keys = _CURVES[self.function][1]
+        if self.model_fields_set - {"function"} != set(keys):
+            raise ValueError(
+                f"The {self.function} function takes {', '.join(keys)}. Give just those."
+            )
+        return self
+
+    def curve(self) -> SpeedDensity:
+        kind, keys = _CURVES[self.function]
+        curve: SpeedDensity = kind(*(getattr(self, key) for key in keys))
+        return curve
+
+
+class GeneralLaneSection(Section):
+    speed_density: SpeedDensitySection
+    initial_density: _Varying = 0.0
+    source: _Varying = 0.0
+    reversion: _Varying = 0.0
+    volatility: _Varying = 0.0
+    inflow: _Varying | None = None
+    outflow_limit: _Varying | None = None
+    lanes: PositiveFloat = 3
+
+    def lane(self) -> GeneralLane:
+        rest = {name: value for name, value in self if name != "speed_density"}
+        return GeneralLane(self.speed_density.curve(), **rest)
+
+
+class ChoiceSection(Section):
+    potential: _Varying | None = None
+    potential_by_pair: dict[str, _Varying] | None = None
+    alpha: float | dict[str, float] | None = None
+    eta: float | dict[str, float] | None = None
+    gamma: float | dict[str, float] | None = None
+    observations: str | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.potential is None) == (self.potential_by_pair is None):
+            raise ValueError("Give either potential, for every pair, or potential_by_pair.")
+        given = [value is not None for value in (self.alpha, self.eta, self.gamma)]
+        if given != [self.observations is None] * 3:
+            raise ValueError("Give either alpha, eta and gamma, or observations to fit them to.")
+        return self
+
+
+class CorridorSection(Section):
+    entrances: list[float] | dict[str, float]
+    exits: list[float] | dict[str, float]
+    free_flow_speed: PositiveFloat
+    capacity: PositiveFloat | dict[str, PositiveFloat]
+    max_price: PositiveFloat
+    min_price: float = 0.0
+    cell_length: PositiveFloat = 0.5
+    steps: _Count = 400
+
+
+class PricingSection(Section):
+    predictor: Literal["simulated", "current-speeds"] = "simulated"
+    scenarios: _Count = 100
+    throughput_weight: float = Field(default=0.0, ge=0, le=1)
+    fallback: Fallback = "top-price"
+    method: Literal["newton", "ipopt"] | None = None
+
+
+class BaselineSearch(SearchSettings):
+    budget: _Count | None = SEARCH.budget
+    replications: _Count = SEARCH.replications
+
+
+class BaselinesSection(Section):
+    names: tuple[str, ...] = BASELINES
+    search: BaselineSearch = BaselineSearch()
+    periods: _Count = 12
+    queue_penalty: float = Field(default=0.0, ge=0)
+
+
+class ManagedLaneSettings(Section):
+    corridor: CorridorSection
+    general_lane: GeneralLaneSection
+    choice: ChoiceSection
+    pricing: PricingSection = PricingSection()
+    baselines: BaselinesSection = BaselinesSection()
+    days: _Count = 3
+    relief: bool = False

@@ -1,0 +1,58 @@
+"""Yang, Saigal and Zhou's managed lane: its grid, and its prices at steady speeds."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from toll_opt.cases import yang_saigal_zhou as published
+from toll_opt.design.managed_lane import (
+    Corridor,
+    CorridorOracle,
+    GeneralLane,
+    RollingHorizon,
+    load_corridor,
+)
+from toll_opt.design.reproduce.rows import Row, within
+
+PAPER = "yang-saigal-zhou"
+_REFERENCE = "An independent solution of the paper's program; the paper prints no prices."
+
+
+def rows(sioux_falls: Path | None) -> list[Row]:
+    corridor = load_corridor(PAPER)
+    cells = tuple((corridor.entrance_cells + 1).tolist())
+    same = cells == published.ENTRANCE_CELLS
+    hours = corridor.steps * corridor.step
+    found = [
+        within(PAPER, "cells", published.CELLS, corridor.cells, 0, "Of 0.5 mi, misprinted as 5."),
+        Row(PAPER, "cells of the entrances", str(published.ENTRANCE_CELLS), str(cells), same),
+        within(PAPER, "time step, hours", published.STEP_HOURS, corridor.step, 5e-5),
+        within(PAPER, "length of the run, hours", published.RUN_HOURS, hours, 5e-5),
+    ]
+    for speed in published.STEADY_STATES:
+        found += _steady_rows(corridor, speed)
+    return found
+
+
+def _steady_rows(corridor: Corridor, speed: int) -> list[Row]:
+    """Run the controller, on Ipopt, until the first vehicles have passed the last entrance."""
+    curve = corridor.general_lane.speed_density
+    density = curve.jam_density * (1 - speed / corridor.free_flow_speed)
+    steady = replace(
+        corridor,
+        general_lane=GeneralLane(curve, initial_density=density),
+        steps=int(corridor.entrance_cells[-1]) + 1,
+    )
+    outcome = CorridorOracle(steady).evaluate(RollingHorizon(steady, method="ipopt"))
+    last, reference = outcome.detail["pairs"].tail(3), published.STEADY_STATES[speed]
+    figures = [
+        (f"price at entrance {position + 1}", price, last["price"].iloc[position], 5e-4)
+        for position, price in enumerate(reference.prices)
+    ]
+    figures += [
+        ("flow", reference.flow, last["demand"].sum(), 0.05),
+        ("revenue an hour", reference.revenue, last["price"] @ last["demand"], 0.005),
+    ]
+    return [
+        within(PAPER, f"{speed} mph: {name}", expected, found, tolerance, _REFERENCE)
+        for name, expected, found, tolerance in figures
+    ]
