@@ -1,6 +1,11 @@
 import pytest
 
+from toll_opt.design.first_best import compare
+from toll_opt.io import load
+
 
 @pytest.fixture(scope="session")
 def designs():
-    return {}
+    """A result of each static kind on Nine Node, where a unit of time is worth 2."""
+    problem = load("nine-node").replace(value_of_time=2)
+    return {"comparison": compare(problem, ["mscp", "minsys", "robinhood"])}

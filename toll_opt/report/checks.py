@@ -10,11 +10,18 @@ State = Literal["good", "open", "bad"]
 _MEANINGS = {
     "converged": "the relative gap asked for was reached. The gap is what travellers could still "
     "save by choosing otherwise, as a share of the total cost.",
-    "verified": "the tolls passed a check that is apart from the search that found them.",
+    "verified": "the equilibrium under the tolls, solved afresh by code apart from the search that "
+    "found them, is the one claimed.",
     "proven": "no other answer is better, within the solver's tolerance.",
     "not proven": "a better answer may exist, though none beyond the bound, where there is one.",
 }
-_EVIDENCE = ("status", "bound", "relative_gap")
+_EVIDENCE = {
+    "objective": "objective",
+    "bound": "bound",
+    "big_m": "for tolls up to",
+    "relative_gap": "gap",
+    "cost_error": "cost error",
+}
 
 
 class Check(NamedTuple):
@@ -25,14 +32,9 @@ class Check(NamedTuple):
 
 def checks(record: Mapping[str, Any]) -> list[Check]:
     """A check for the result, and for each part of it, that makes a claim."""
-    found = []
-    for subject, part in _parts("This result", record):
-        marks = dict(_marks(part))
-        facts = [(key, part[key]) for key in _EVIDENCE if isinstance(part.get(key), str | float)]
-        if marks:
-            evidence = ", ".join(f"{wording.words(k).lower()} {wording.cell(v)}" for k, v in facts)
-            found.append(Check(subject, marks, evidence))
-    return found
+    parts = _parts("this result", record)
+    found = (Check(subject, dict(_marks(part)), _evidence(part)) for subject, part in parts)
+    return [check for check in found if check.marks]
 
 
 def glossary(found: Sequence[Check]) -> dict[str, str]:
@@ -44,12 +46,18 @@ def _parts(subject: str, part: Mapping[str, Any]) -> Iterator[tuple[str, Mapping
     yield subject, part
     for key, value in part.items():
         if isinstance(value, Mapping) and key != "options":
-            yield from _parts(wording.words(key), value)
+            yield from _parts(key.replace("_", " "), value)
 
 
 def _marks(part: Mapping[str, Any]) -> Iterator[tuple[str, State]]:
     for claim in ("converged", "verified"):
         if isinstance(part.get(claim), bool):
             yield (claim, "good") if part[claim] else (f"not {claim}", "bad")
-    if isinstance(part.get("status"), str):
+    if part.get("status") not in (None, "formula"):  # a formula claims no optimum
         yield ("proven", "good") if part["status"] == "optimal" else ("not proven", "open")
+
+
+def _evidence(part: Mapping[str, Any]) -> str:
+    given = [key for key in _EVIDENCE if isinstance(part.get(key), int | float)]
+    shown = [key for key in given if key != "objective" or "bound" in given]
+    return ", ".join(f"{_EVIDENCE[key]} {wording.cell(part[key])}" for key in shown)

@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from toll_opt.design.first_best import Comparison
 from toll_opt.network import Assignment, Problem
 from toll_opt.report.wording import cell, count, number, words
 from toll_opt.results import Result
@@ -19,6 +20,8 @@ class Card(NamedTuple):
 def title(result: Result) -> str:
     if isinstance(result, Assignment):
         return "User equilibrium" if result.principle == "ue" else "System optimum"
+    if isinstance(result, Comparison):
+        return "First-best tolls"
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", type(result).__name__).capitalize()
 
 
@@ -26,6 +29,8 @@ def cards(result: Result) -> list[Card]:
     """The figures to read first. By default, the first that the result gives."""
     if isinstance(result, Assignment):
         return _assignment_cards(result)
+    if isinstance(result, Comparison):
+        return _comparison_cards(result)
     figures = [
         (key, value) for key, value in result.headline().items() if not isinstance(value, str)
     ]
@@ -56,6 +61,26 @@ def _assignment_cards(result: Assignment) -> list[Card]:
     if result.tolls.any():
         found.append(_money("Revenue", result.revenue, result.problem))
     return [*found, Card("Relative gap", number(result.relative_gap, 2))]
+
+
+def _comparison_cards(result: Comparison) -> list[Card]:
+    before, after = result.user_equilibrium, result.system_optimum
+    found = _change_cards(before, after, "At the optimum")
+    sound = [d for d in result.schemes.values() if d.verified]
+    if sound:
+        best = min(sound, key=lambda design: (design.booths, design.scheme.subsidies))
+        found.append(Card("Fewest booths found", f"{best.booths:,}", f"by {best.scheme.name}"))
+    return [*found, Card("Schemes verified", f"{len(sound)} of {len(result.schemes)}")]
+
+
+def _change_cards(before: Assignment, after: Assignment, when: str) -> list[Card]:
+    old, new = before.total_travel_time, after.total_travel_time
+    change = f"{new / old - 1:+z.2%}".replace("-", "−") if old else ""
+    return [
+        Card("Total travel time", number(old), "without tolls"),
+        Card(when, number(new), change),
+        _money("Gain in net benefit", after.net_benefit - before.net_benefit, after.problem),
+    ]
 
 
 def _money(name: str, amount: float, problem: Problem) -> Card:

@@ -41,8 +41,10 @@ def column(values: "pd.Series[Any]") -> list[str]:
     sizes = np.abs(numbers[np.isfinite(numbers) & (numbers != 0)])
     if not sizes.size or not 1e-3 <= sizes.max() < 1e15:
         return list(map(cell, numbers))
-    decimals = 0 if (sizes % 1 == 0).all() else _decimals(sizes.max(), 5)
-    decimals = max(decimals, min(_decimals(sizes.min(), 2), 3)) if (sizes % 1).any() else 0
+    noise = 1e-10 * sizes.max()  # a solver's round-off sets no decimals
+    numbers, sizes = np.where(np.abs(numbers) < noise, 0, numbers), sizes[sizes >= noise]
+    wanted = max(_decimals(sizes.max(), 5), min(_decimals(sizes.min(), 3), 3))
+    decimals = wanted if (sizes % 1).any() else 0
     return [
         f"{x:z,.{decimals}f}".replace("-", "−") if math.isfinite(x) and x else cell(x)
         for x in numbers

@@ -52,18 +52,17 @@ def _schematic(network: Network) -> FloatArray:
     length = network.length if network.length.any() else network.delay.free_flow_time
     usual = np.median(length[length > 0]) if length.any() else 1.0
     weight = np.ones(length.size) if small else np.clip(length / usual, 0.25, 10)
-    pivots = np.random.default_rng(0).permutation(size)[:_PIVOTS]
-    graph = _graph(network, weight)
-    distance = csgraph.dijkstra(graph, indices=pivots).T
+    pivots = np.arange(size) if small else np.random.default_rng(0).permutation(size)[:_PIVOTS]
+    distance = csgraph.dijkstra(_graph(network, weight), indices=pivots).T
     apart = np.isinf(distance)
-    distance[apart] = 1.2 * distance[~apart].max() + 1
+    distance[apart] = distance[~apart].max() + 1
     centred = distance**2 - (distance**2).mean(axis=0)
     axes, scales, _ = np.linalg.svd(centred - centred.mean(axis=1)[:, None], full_matrices=False)
     places: FloatArray = axes[:, :2] * np.sqrt(scales[:2])
-    if small and not apart.any():
+    if small:
         # Nodes with the same neighbours start at the same place, and must be shaken apart.
         start = places + np.random.default_rng(0).normal(0, 0.02 * np.ptp(places), places.shape)
-        roads = nx.Graph(zip(*(ends.tolist() for ends in graph.nonzero()), strict=True))
-        refined = nx.kamada_kawai_layout(roads, pos=dict(enumerate(start)))
+        wanted = {node: dict(enumerate(row)) for node, row in enumerate(distance)}
+        refined = nx.kamada_kawai_layout(nx.empty_graph(size), wanted, dict(enumerate(start)))
         places = np.array([refined[node] for node in range(size)])
     return places

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
@@ -23,7 +24,6 @@ WIDTH = 10.0  # of a figure, in inches
 _NAMED_NODES = 40
 _LABELLED_BOOTHS = 20
 _RASTER_LINKS = 500  # above this, lines are kept as pixels, so that the report stays small
-_FREE = 1e-9  # a share of the largest toll below which a link has no booth
 
 
 class RoadMap:
@@ -102,7 +102,7 @@ class RoadMap:
     def booths(self, axes: Axes, tolls: FloatArray, largest: float) -> None:
         """Draw the roads and each link's toll or subsidy, on a scale that ends at `largest`."""
         self.base(axes)
-        charged = self.roads[np.abs(tolls[self.roads]) > _FREE * largest]
+        charged = self.roads[tolls[self.roads] != 0]
         if not charged.size:
             return
         charged = charged[np.argsort(np.abs(tolls[charged]))]  # the largest are drawn on top
@@ -161,8 +161,8 @@ def booth_maps(problem: Problem, tolls: Mapping[str, FloatArray]) -> Figure:
     most = 2 if roads.shape < 0.75 or not roads.small else 3
     rows = -(-len(tolls) // most)
     columns = -(-len(tolls) // rows)
-    height = rows * (min(WIDTH / columns * roads.shape, 7.0) + 0.55) + 0.7
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    height = rows * (min(WIDTH / columns * roads.shape, 5.8 if rows > 1 else 7.5) + 0.7) + 0.6
+    figure = Figure(figsize=(WIDTH, height), layout=ConstrainedLayoutEngine(h_pad=0.1))
     draw_booth_maps(figure, roads, tolls, problem.value_of_time, columns)
     return figure
 
@@ -183,7 +183,7 @@ def draw_booth_maps(
         roads.booths(axes, values, largest)
     keys = [key("Free", 1, ROAD)]
     for name, top in (("Toll", max(shown.max(), 0)), ("Subsidy", min(shown.min(), 0))):
-        sizes = np.array([0.2 if roads.small else 0.02, 1] if abs(top) > _FREE * largest else [])
+        sizes = np.array([0.2 if roads.small else 0.02, 1] if top else [])
         for size, width, colour in zip(
             sizes * top, *roads.look(sizes * top / largest), strict=True
         ):

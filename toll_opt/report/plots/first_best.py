@@ -1,0 +1,36 @@
+"""Maps of the first-best schemes' booths."""
+
+from matplotlib.figure import Figure
+
+from toll_opt.design.first_best import Comparison, TollDesign
+from toll_opt.report.plots.maps import booth_maps
+from toll_opt.report.wording import count, number
+from toll_opt.results import Result
+
+_AIMS = {
+    None: "marginal cost",
+    "revenue": "least revenue",
+    "largest": "least top toll",
+    "booths": "fewest booths",
+}
+
+
+def figures(result: Result) -> dict[str, Figure]:
+    """Schemes with subsidies get a figure and a scale of their own: subsidies can dwarf tolls."""
+    designs = [result] if isinstance(result, TollDesign) else []
+    if isinstance(result, Comparison):
+        designs = list(result.schemes.values())
+    found = {}
+    for title, subsidies in (("Where the booths are", False), ("With subsidies", True)):
+        if tolls := {_title(d): d.charge for d in designs if d.scheme.subsidies == subsidies}:
+            found[title] = booth_maps(designs[0].problem, tolls)
+    return found
+
+
+def _title(design: TollDesign) -> str:
+    scheme = design.scheme
+    aim = "own objective" if callable(scheme.objective) else _AIMS[scheme.objective]
+    revenue = number(design.revenue * (design.problem.value_of_time or 1.0), 4)
+    if scheme.zero_revenue:
+        revenue = "0"  # and not the solver's round-off
+    return f"{scheme.name}: {aim}\n{count(design.booths, 'booth')}, revenue {revenue}"
