@@ -29,7 +29,7 @@ class Tariff:
         self.problem = problem
         self.path_tolls: dict[Path, tuple[int, float]] = {}
         if isinstance(policy, FixedPathTolls):
-            named = {name: _path(problem, name) for name in policy.tolls}
+            named = {name: named_path(problem, name) for name in policy.tolls}
             if len(set(named.values())) < len(named):
                 raise InputError("A path is tolled under two names. Give it one toll.")
             self.path_tolls = {
@@ -94,7 +94,7 @@ class Tariff:
 
 def given_paths(problem: DynamicProblem) -> dict[Path, int]:
     """The problem's own paths, with their OD pairs."""
-    return dict(_path(problem, name) for name in problem.paths)
+    return dict(named_path(problem, name) for name in problem.paths)
 
 
 def path_names(problem: DynamicProblem, routes: Routes) -> list[str]:
@@ -103,7 +103,8 @@ def path_names(problem: DynamicProblem, routes: Routes) -> list[str]:
     return [named.get(path) or _JOINT.join(links[a] for a in path) for path in routes.paths]
 
 
-def _path(problem: DynamicProblem, name: str) -> tuple[Path, int]:
+def named_path(problem: DynamicProblem, name: str) -> tuple[Path, int]:
+    """The path that goes by a name, and its OD pair."""
     links = problem.paths.get(name) or tuple(name.split(_JOINT))
     if problem.paths and len(links) == 1 and links[0] not in problem.network.link_index:
         raise unknown("path", name, problem.paths)

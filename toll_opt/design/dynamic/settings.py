@@ -1,0 +1,142 @@
+"""The `[dynamic]` table of a study file."""
+
+from dataclasses import fields
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, create_model, model_validator
+
+from toll_opt.design.dynamic.comparison import Goal
+from toll_opt.design.tuning import SearchSettings
+from toll_opt.io import Section
+from toll_opt.network.dynamic.conversion import Conversion, Shape
+from toll_opt.oracles.dynamic.loaders import LoaderName
+
+_Count = Annotated[int, Field(ge=1, strict=True)]
+
+# These belong to every dynamic problem, however its network is given.
+SHARED = ("time_step", "horizon", "relation")
+_CONVERTED: dict[str, Any] = {
+    f.name: (f.type, f.default) for f in fields(Conversion) if f.name not in SHARED
+}
+ConversionSettings: Any = create_model("ConversionSettings", __base__=Section, **_CONVERTED)
+
+
+class LinkRow(Section):
+    link: str | None = None
+    tail: str = Field(alias="from")
+    head: str = Field(alias="to")
+    length: float
+    free_speed: float
+    capacity: float
+    jam_density: float
+    wave_speed: float | None = None
+    critical_density: float | None = None
+    critical_speed: float | None = None
+    min_speed: float | None = None
+
+
+class DemandRow(Section):
+    origin: str
+    destination: str
+    start: float
+    end: float
+    rate: float
+
+
+class Peak(Section):
+    """Departures rise along a sine from 0 to `top` at time `at`, then fall to `base` at `end`."""
+
+    origin: str
+    destination: str
+    top: PositiveFloat
+    at: PositiveFloat
+    base: NonNegativeFloat = 0.0
+    end: PositiveFloat
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.at >= self.end:
+            raise ValueError("A peak's top must come before its end. Lower at, or raise end.")
+        return self
+
+
+class DelaySettings(Section):
+    early: NonNegativeFloat
+    late: NonNegativeFloat
+    window: tuple[float, float]
+
+
+# The keys that each kind of toll must have, and those that it may.
+_ON_LINKS = {"lower", "shared"}
+_KEYS: dict[str, tuple[set[str], set[str]]] = {
+    "uniform": ({"links"}, _ON_LINKS),
+    "stepped": ({"links", "times"}, _ON_LINKS),
+    "linear": ({"links", "times"}, _ON_LINKS),
+    "density": ({"links", "slope"}, _ON_LINKS),
+    "rule": ({"links", "rule", "parameters"}, _ON_LINKS),
+    "path": ({"paths"}, set()),
+    "ranked-paths": ({"increment"}, {"paths", "most"}),
+}
+
+
+class SchemeSettings(Section):
+    tolls: Literal["uniform", "stepped", "linear", "density", "rule", "path", "ranked-paths"]
+    upper: PositiveFloat
+    search: SearchSettings | None = None
+    links: tuple[str, ...] = ()
+    lower: float = 0.0
+    shared: tuple[tuple[str, ...], ...] = ()
+    times: tuple[float, ...] = ()
+    slope: tuple[float, float] = (0.0, 0.0)
+    rule: str = ""
+    parameters: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    paths: tuple[str, ...] | None = None
+    increment: PositiveFloat = 1.0
+    most: _Count = 12
+
+    @model_validator(mode="after")
+    def _own_keys(self) -> Self:
+        needed, optional = _KEYS[self.tolls]
+        given = self.model_fields_set - {"tolls", "upper", "search"}
+        if missing := sorted(needed - given):
+            raise ValueError(f"{self.tolls} tolls need {' and '.join(missing)}. Add it.")
+        if idle := sorted(given - needed - optional):
+            raise ValueError(f"{self.tolls} tolls have no use for {' or '.join(idle)}. Remove it.")
+        return self
+
+
+class DynamicSettings(Section):
+    conversion: ConversionSettings | None = None
+    links: str | tuple[LinkRow, ...] | None = None
+    no_through: tuple[str, ...] = ()
+    demand: str | tuple[DemandRow, ...] | None = None
+    peaks: tuple[Peak, ...] = ()
+    time_unit: str = "min"
+    relation: Shape = Conversion.relation
+    time_step: PositiveFloat | None = None
+    horizon: PositiveFloat | None = None
+    value_of_time: PositiveFloat | None = None
+    schedule_delay: DelaySettings | None = None
+    paths: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+
+    loader: LoaderName = "cell-transmission"
+    choice: Literal["deterministic", "logit"] = "deterministic"
+    dispersion: PositiveFloat | None = None
+    alternatives: _Count | None = None
+    gap: PositiveFloat | None = None
+    period: PositiveFloat | None = None
+    max_loadings: _Count = 1000
+
+    objective: Goal = "welfare"
+    schemes: dict[str, SchemeSettings] = Field(default_factory=dict)
+    search: SearchSettings = SearchSettings()
+    tradeoff: Annotated[int, Field(ge=0, strict=True)] = 0
+    bound: bool = False
+
+    @model_validator(mode="after")
+    def _suit_the_choice(self) -> Self:
+        if self.choice == "logit" and self.dispersion is None:
+            raise ValueError('choice = "logit" needs a dispersion. Add it.')
+        if self.choice != "logit" and (self.dispersion or self.alternatives):
+            raise ValueError('dispersion and alternatives are for choice = "logit". Set that.')
+        return self
