@@ -94,6 +94,7 @@ def test_a_bad_state_is_refused(change, message):
         (lambda: DeltaTolling(1, "mean"), "smoothing"),
         (lambda: DeltaTolling(1, max_toll=-1), "max_toll"),
         (lambda: DeltaTolling(1, links="a"), "list"),
+        (lambda: DeltaTolling(1, links=[]), "empty"),
         (lambda: DeltaTolling(1, links=["c"]).start(LINKS), "no link 'c'"),
         (lambda: DeltaTolling(1).start(LINKS)(seen(0, 1, 1)), "free-flow"),
         (lambda: DeltaTolling(1).start(LINKS, FREE)(seen(0, 1, 1, 1)), "2 numbers"),

@@ -60,6 +60,8 @@ class DayToDayOracle:
             if change <= self.tolerance or day == self.days or progress.interrupted():
                 break
             today = self._equilibrium(tolls, today)
+            if today.seconds > 0.05:
+                progress.report(f"Day {day}: tolls moved by {change:.1e} of the largest")
         columns = ["total_travel_time", "average_travel_time", "revenue", "toll_change"]
         history = pd.DataFrame(days, pd.RangeIndex(1, len(days) + 1, name="day"), columns)
         return self._outcome(today, history, first)

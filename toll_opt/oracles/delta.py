@@ -225,4 +225,6 @@ def _range(ends: Any, name: str) -> Any:
 def _link_ids(links: Sequence[str] | None) -> tuple[str, ...] | None:
     if isinstance(links, str):
         raise InputError(f"links must be a list of link ids. Write ['{links}'].")
+    if links is not None and not len(links):
+        raise InputError("links is empty, so nothing would be tolled. Leave it out to toll all.")
     return None if links is None else tuple(map(str, links))

@@ -28,7 +28,7 @@ def study(tmp_path):
 
 
 def test_tuning_from_day_to_day_finds_the_bpr_power(study):
-    result = run(study("beta = [2, 6]\nsmoothing = 0.1\nsearch = {method = 'grid', points = 3}"))
+    result = run(study("beta = [2, 6]\nsmoothing = 0.1\nsearch = {points = 3}"))
     assert result.policy.beta == 4
     assert result.summary["tolled"]["total_travel_time"] == pytest.approx(2253.918, abs=1e-3)
     assert "Travel time by day" in figures(result)
@@ -61,6 +61,14 @@ def test_the_microsimulation_needs_no_network(study):
     result = run(study('model = "micro"\nseeds = 2\nmicro = {rows = 2, duration = 120}', ""))
     assert result.groups["by_value_of_time"]["trips"].sum() == result.tolled["throughput"].mean()
     assert "Tolls over time, on the first seed" in figures(result)
+
+
+def test_sumo_takes_the_studys_tolls(study):
+    pytest.importorskip("libsumo")
+    grid = "sumo = {rows = 2, columns = 2, duration = 60}"
+    result = run(study(f'model = "sumo"\nseeds = 1\nsmoothing = 1\n{grid}', ""))
+    assert result.tolled["revenue"][0] > result.untolled["revenue"][0] == 0
+    assert "gives no interval" in result.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -224,6 +224,19 @@ def test_bad_input_is_named(options, message):
         run(roads({"a-b": (20, 1)}, {"a-b": 0.1}), **options)
 
 
+def test_a_static_problem_is_refused():
+    with pytest.raises(InputError, match="Conversion"):
+        VehicleOracle(load("nine-node"))
+
+
+def test_trips_cross_a_city_with_zones_and_instant_connectors(networks):
+    city = Conversion(duration=10, demand_scale=0.2, time_step=0.1, minutes_per_time_unit=0.05)
+    oracle = VehicleOracle(city.apply(load(networks / "Berlin-Friedrichshain")))
+    outcome = oracle.evaluate(DeltaTolling(4, 0.01))
+    assert outcome.throughput == round(oracle.problem.demand.trips.sum())
+    assert "made one step long" in outcome.notes[0]
+
+
 def test_too_few_or_too_many_vehicles_are_refused():
     with pytest.raises(InputError, match="less than one vehicle"):
         VehicleOracle(roads({"a-b": (20, 1)}, {"a-b": 1e-5}))

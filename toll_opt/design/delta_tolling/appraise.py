@@ -57,8 +57,10 @@ def tune_delta(
         objective: `welfare`, `total_travel_time`, `revenue` or `throughput`.
     """
     family = family or DeltaFamily()
-    search = search or Search("grid", replications=1 if _is_deterministic(oracle) else 3)
-    direction(str(objective))
+    search = search or Search("grid", replications=3)
+    if _is_deterministic(oracle):
+        search = replace(search, replications=1)
+    direction(str(objective))  # refuses a function, for which no gain could be stated
     if search.holdout == 0:
         raise InputError(
             "The winner must be confirmed on unused seeds. Give a holdout of 2 or more."

@@ -20,6 +20,7 @@ from toll_opt.oracles.interface import Oracle
 from toll_opt.oracles.micro.settings import MicroSettings
 from toll_opt.oracles.sumo.settings import SumoSettings
 from toll_opt.oracles.vehicles.settings import VehicleSettings
+from toll_opt.solvers.search.methods import Method
 
 _UNITS = {
     "day-to-day": "the network's unit of time",
@@ -37,6 +38,13 @@ class DayToDaySettings(Section):
     gap: PositiveFloat = DayToDayOracle.gap
 
 
+class DeltaSearchSettings(SearchSettings):
+    """A search with the defaults of `tune_delta`."""
+
+    method: Method = "grid"
+    replications: PositiveInt = 3
+
+
 class DeltaSettings(Section):
     """Numbers for `beta` and `smoothing` are appraised on `seeds` seeds; ranges are searched."""
 
@@ -47,11 +55,11 @@ class DeltaSettings(Section):
     links: tuple[str, ...] | None = None
     seeds: PositiveInt = 10
     objective: Literal["welfare", "total_travel_time", "revenue", "throughput"] = "welfare"
-    search: SearchSettings = SearchSettings(method="grid")
+    search: DeltaSearchSettings = DeltaSearchSettings()
     day_to_day: DayToDaySettings = Field(default=DayToDaySettings(), alias="day-to-day")
     vehicles: VehicleSettings = VehicleSettings()
     micro: MicroSettings = MicroSettings()
-    sumo: SumoSettings | None = None
+    sumo: SumoSettings = SumoSettings()
 
     @property
     def tunes(self) -> bool:
@@ -65,8 +73,6 @@ class DeltaSettings(Section):
                 f'The model is "{self.model}", so the table {others[0]} has no use. Remove it, '
                 f'or set model = "{others[0]}".'
             )
-        if self.model == "sumo" and self.sumo is None:
-            raise ValueError("SUMO needs a scenario. Add a table [delta-tolling.sumo].")
         if self.tunes and "seeds" in given:
             raise ValueError(
                 "A search takes its seeds from search.replications and search.holdout."
@@ -95,10 +101,12 @@ def run_study(study: Study, options: RunOptions) -> Appraisal:
 
 
 def _oracle(study: Study, settings: DeltaSettings, problem: Problem | None) -> Oracle:
+    if settings.model == "sumo":
+        return settings.sumo.oracle(study)
     if problem is None:
-        if settings.sumo is None and study.has_network:
+        if study.has_network:
             raise InputError(f"{study.path}: The micro model has its own grid. Remove network.")
-        return (settings.sumo or settings.micro).oracle(study)
+        return settings.micro.oracle(study)
     with naming(study.path):
         if settings.model == "vehicles":
             return settings.vehicles.oracle(problem)

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from toll_opt import progress
 from toll_opt.errors import InputError
 from toll_opt.network.arrays import FloatArray, IntArray, column, require_numbers, settle
 from toll_opt.network.dynamic import DynamicProblem
@@ -17,6 +18,7 @@ from toll_opt.oracles.vehicles.kernels import Traffic
 from toll_opt.oracles.vehicles.signals import Green, seconds_per_unit, webster_signals
 
 _RECORDS = 240  # about how many moments the table of tolls holds
+_MANY = 100_000  # vehicles, for a run long enough to report on
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,11 @@ class VehicleOracle:
     _greens: Mapping[str, Green] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
+        if not isinstance(self.problem, DynamicProblem):
+            raise InputError(
+                f"This needs a DynamicProblem, not a {type(self.problem).__name__}. "
+                "Conversion().apply(problem) makes one from a static problem."
+            )
         layout.check_size(self.problem)
         seconds_per_unit(self.problem)
         if self.update_seconds is not None and not 0 < self.update_seconds < np.inf:
@@ -83,12 +90,15 @@ class VehicleOracle:
         network, steps, stride = self.problem.network, self.problem.steps + 1, self.update_steps
         advance = kernels.advance.sized(traffic.cells.size * steps)
         record_every = max(steps // stride // _RECORDS, 1)
+        unit = self.problem.time_unit
         record, left = {}, traffic.links["left"].copy()
         for update, step in enumerate(range(0, steps, stride)):
             observation = self._observe(traffic, step, left)
             tolls = traffic.links["toll"] = self._checked(controller(observation))
             if update % record_every == 0:
                 record[observation.time] = tolls[~network.virtual]
+                if traffic.vehicles.size > _MANY:
+                    progress.report(f"Vehicles: {observation.time:.0f} {unit} simulated")
             left = traffic.links["left"].copy()
             advance(traffic, step, min(step + stride, steps))
             if traffic.counts["arrived"][0] == traffic.vehicles.size:
