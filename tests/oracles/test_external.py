@@ -61,6 +61,7 @@ def test_an_answer_may_be_encoded_as_on_windows(encoding):
     [
         ("import sys; sys.exit('no ' + 'licence')", r"(?s)exited with 1.*no licence"),
         ("pass", "it is empty"),
+        ("print({'version': 1})", "not valid JSON.*double quotes"),
         ("print(6 * 7)", "ends with '42'"),
         ("print('{\"total_travel_time\": 1}')", '"version": 1, not null'),
         ("print('{\"version\": 1}')", "no total_travel_time"),

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from toll_opt.errors import InputError
 from toll_opt.oracles.interface import (
     FIGURES,
     Controller,
@@ -17,6 +18,7 @@ from toll_opt.oracles.interface import (
     UnsupportedPolicyError,
 )
 from toll_opt.oracles.policies import FixedTolls
+from toll_opt.solvers.search.executors import pack
 from toll_opt.solvers.search.fingerprint import fingerprint
 
 
@@ -42,9 +44,9 @@ def check_oracle(oracle: Oracle, policy: Policy, *, tolerance: float = 1e-6) -> 
     _check_outcome(warmed)
     _check_same(outcome, warmed, tolerance, "A warm start")
     try:
-        copy, copied_policy = pickle.loads(pickle.dumps((oracle, policy)))
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise AssertionError(f"The oracle and policy must pickle, for workers: {error}") from None
+        copy, copied_policy = pickle.loads(pack((oracle, policy)))
+    except InputError as error:
+        raise AssertionError(str(error)) from None
     _check_same(outcome, copy.evaluate(copied_policy, seed=1), 0.0, "A pickled copy")
     _require(
         fingerprint(oracle, policy) == identity == fingerprint(copy, copied_policy),

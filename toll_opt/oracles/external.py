@@ -141,10 +141,12 @@ def _read_answer(printed: bytes) -> Outcome:
 def _last_object(text: str) -> dict[str, Any]:
     """The JSON object that ends the text, and starts a line. A log may come before it."""
     lines = text.strip().splitlines()
+    found = f"it ends with {lines[-1][-200:]!r}" if lines else "it is empty"
     for first in reversed(range(len(lines))):
         if lines[first].lstrip().startswith("{"):
-            with suppress(ValueError, RecursionError):
+            try:
                 answer: dict[str, Any] = json.loads("\n".join(lines[first:]))
                 return answer
-    found = f"it ends with {lines[-1][-200:]!r}" if lines else "it is empty"
+            except (ValueError, RecursionError) as error:
+                found = f"from line {first + 1} it is not valid JSON in UTF-8 ({error})"
     raise InputError(f"Its stdout must end with a JSON object, but {found}.")

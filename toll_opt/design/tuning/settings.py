@@ -1,12 +1,14 @@
 """A search, as a table of a study file."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
-from toll_opt.design.studies import RunOptions
 from toll_opt.io import Section
 from toll_opt.solvers.search.methods import Method, Search
+
+if TYPE_CHECKING:  # it brings in Pyomo, which would slow the start of every worker
+    from toll_opt.design.studies import RunOptions
 
 _Count = Annotated[int, Field(ge=1, strict=True)]
 
@@ -22,7 +24,7 @@ class SearchSettings(Section):
     points: _Count | tuple[_Count, ...] | None = None
     time_limit: Annotated[float, Field(gt=0)] | None = None
 
-    def search(self, options: RunOptions | None = None) -> Search:
+    def search(self, options: "RunOptions | None" = None) -> Search:
         """The search, with whatever the run sets over these settings."""
         settings = {name: getattr(self, name) for name in SearchSettings.model_fields}
         for name in ("seed", "time_limit", "workers", "scheduler", "journal"):

@@ -1,9 +1,13 @@
 """Where evaluations run: here, in other processes, or on a Dask cluster."""
 
+import pickle
 from collections.abc import Callable, Iterator, Sequence
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 from toll_opt import progress
+from toll_opt.errors import InputError
 
 
 class WorkerLost(Exception):
@@ -27,6 +31,19 @@ class Runner:
 
     def close(self) -> None:
         """End whatever is still running."""
+
+
+def pack(study: object) -> bytes:
+    """What a worker is sent."""
+    # cloudpickle also carries lambdas, and code typed in a notebook.
+    packer = import_module("cloudpickle" if find_spec("cloudpickle") else "pickle")
+    try:
+        return bytes(packer.dumps(study))
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"The study can't be sent to workers: {error}. Define its functions at the top level "
+            "of a module and keep no open files in it, or use one worker."
+        ) from None
 
 
 def open_runner(task: Callable[[Any], Any], workers: int, scheduler: str | None) -> Runner:

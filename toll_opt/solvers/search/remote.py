@@ -11,13 +11,11 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 from toll_opt import progress
 from toll_opt.errors import InputError, SolveError
-from toll_opt.solvers.search.executors import Runner, WorkerLost
+from toll_opt.solvers.search.executors import Runner, WorkerLost, pack
 
 _CONNECT_SECONDS = 10
 _GRACE_SECONDS = 2  # for a worker to end the programs that it started
@@ -28,7 +26,7 @@ _stopping = threading.Event()
 class _Remote(Runner):
     def __init__(self, task: Callable[[Any], Any]) -> None:
         super().__init__(task)
-        self._name, self._packed = uuid.uuid4().hex, _pack(task)
+        self._name, self._packed = uuid.uuid4().hex, pack(task)
 
     def _submit(self, executor: Executor, job: Any) -> Future[Any]:
         return executor.submit(_call, self._name, self._packed, job)
@@ -155,18 +153,6 @@ class Cluster(_Remote):
 
     def close(self) -> None:
         self._client.close()
-
-
-def _pack(task: Callable[[Any], Any]) -> bytes:
-    # cloudpickle also carries lambdas, and code typed in a notebook.
-    packer = import_module("cloudpickle" if find_spec("cloudpickle") else "pickle")
-    try:
-        return bytes(packer.dumps(task))
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise InputError(
-            f"The study can't be sent to workers: {error}. Define its functions at the top level "
-            "of a module and keep no open files in it, or use one worker."
-        ) from None
 
 
 def _call(name: str, packed: bytes, job: Any) -> Any:
