@@ -1,13 +1,13 @@
 """The vehicle model's table in a study file."""
 
 from dataclasses import fields
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import PositiveFloat, PositiveInt
+from pydantic import PositiveFloat, PositiveInt, create_model
 
 from toll_opt.io import Section
 from toll_opt.network import Problem
-from toll_opt.network.dynamic.conversion import Conversion, Shape
+from toll_opt.network.dynamic import Conversion
 from toll_opt.oracles.vehicles.oracle import VehicleOracle
 from toll_opt.oracles.vehicles.signals import Green
 
@@ -18,30 +18,21 @@ class GreenSettings(Section):
     duration: PositiveFloat
 
 
-class VehicleSettings(Section):
+_CONVERSION: dict[str, Any] = {f.name: (f.type, f.default) for f in fields(Conversion)}
+_ConversionSettings: Any = create_model("ConversionSettings", __base__=Section, **_CONVERSION)
+
+
+class VehicleSettings(_ConversionSettings):  # type: ignore[misc]
     """The fields of `Conversion`, then the options of `VehicleOracle`."""
 
-    duration: PositiveFloat = Conversion.duration
-    profile: tuple[float, ...] = tuple(Conversion.profile)
-    demand_scale: PositiveFloat = Conversion.demand_scale
-    capacity_scale: PositiveFloat = Conversion.capacity_scale
-    minutes_per_time_unit: PositiveFloat = Conversion.minutes_per_time_unit
-    flow_period: PositiveFloat = Conversion.flow_period
-    km_per_length_unit: PositiveFloat | None = None
-    free_speed: PositiveFloat = Conversion.free_speed
-    lane_capacity: PositiveFloat = Conversion.lane_capacity
-    lane_jam_density: PositiveFloat = Conversion.lane_jam_density
-    relation: Shape = Conversion.relation
     time_step: PositiveFloat = 0.1  # six seconds: signals need a finer step than a fluid does
-    horizon: PositiveFloat | None = None
-
     signals: Literal["webster", "none"] | dict[str, GreenSettings] = "webster"
     update_seconds: PositiveFloat | None = None
     patience_seconds: PositiveFloat = VehicleOracle.patience_seconds
     latest: PositiveInt = VehicleOracle.latest
 
     def oracle(self, problem: Problem) -> VehicleOracle:
-        conversion = Conversion(**self.model_dump(include={f.name for f in fields(Conversion)}))
+        conversion = Conversion(**self.model_dump(include=set(_CONVERSION)))
         given = self.signals if isinstance(self.signals, dict) else {}
         greens = {link: Green(**green.model_dump()) for link, green in given.items()}
         return VehicleOracle(
