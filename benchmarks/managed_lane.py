@@ -75,6 +75,6 @@ def _policies(quick: bool) -> Iterator[Row]:
     corridor = load_corridor("yang-saigal-zhou")
     rolling = RollingHorizon(corridor, SimulatedTimes(corridor, 2 if quick else 100))
     baselines = Baselines(search=Search(budget=2)) if quick else Baselines()
-    result = compare_policies(rolling, baselines, days=1 if quick else 5, relief=True)
+    result = compare_policies(rolling, baselines, days=1 if quick else 3, relief=True)
     for name, means in result.summary.iterrows():
         yield {"policy": str(name), **{key: f"{value:,.1f}" for key, value in means.items()}}

@@ -48,24 +48,24 @@ def _advance(
     noise, exchange = forcing
     ratio, critical = grid.step / grid.cell_length, grid.critical_density
     capacity, spread = _flow(grid, critical), math.sqrt(ratio)
-    sending, leaving = grid.inflow[step], 0.0
+    sending, taking = grid.inflow[step], 0.0
     for cell in range(density.size):
         here = density[cell]
         speed[cell], slope = _speed_and_slope(grid, here)
         source = grid.source[step, cell] + grid.reversion[step, cell] * here + exchange[cell]
         jump = _half_jump(grid, here, speed[cell] + here * slope, source)
         entering, leaving = _flow(grid, here - jump), _flow(grid, here + jump)
-        congested = here > critical
-        flux = min(sending, entering if congested else capacity)
+        taking, onward = (entering, capacity) if here > critical else (capacity, leaving)
+        if cell == 0 and sending < 0:  # beyond an open end lies a copy of the end cell
+            sending = onward
+        flux = min(sending, taking)
         if cell > 0:
             density[cell - 1] = _bounded(grid, density[cell - 1] - ratio * flux)
-        elif sending < 0:  # an open end
-            flux = entering
         shock = grid.volatility[step, cell] * spread * noise[cell]
         density[cell] = here + ratio * flux + grid.step * source + shock
-        sending = capacity if congested else leaving
+        sending = onward
     limit = grid.outflow_limit[step]
-    flux = leaving if limit < 0 else min(sending, limit)
+    flux = min(sending, taking if limit < 0 else limit)
     density[-1] = _bounded(grid, density[-1] - ratio * flux)
 
 
