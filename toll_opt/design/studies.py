@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from toll_opt import progress
 from toll_opt.design.loading import reference_costs
@@ -12,11 +12,13 @@ from toll_opt.errors import InputError, unknown
 from toll_opt.io import Study, read_study
 from toll_opt.network import Problem
 from toll_opt.results import Result
-from toll_opt.solvers.access import Solvers
+
+if TYPE_CHECKING:  # it brings in Pyomo, which many studies never need
+    from toll_opt.solvers.access import Solvers
 
 # Each kind's module has `run_study(study, options)`, and is imported only when asked for.
 KINDS = {
-    "assign": "toll_opt.design.first_best.assign_study",
+    "assign": "toll_opt.design.assign_study",
     "compare": "toll_opt.design.first_best.study",
     "second-best": "toll_opt.design.second_best.study",
     "frontier": "toll_opt.design.frontier.study",
@@ -44,8 +46,12 @@ class RunOptions:
     workers: int | None = None
     scheduler: str | None = None
     journal: Path | None = None
-    solvers: Solvers | None = None
+    solvers: "Solvers | None" = None
     reading: Mapping[str, Any] = field(default_factory=dict)
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """Those of these options that are set."""
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
 
     def problem(self, study: Study) -> Problem:
         """The study's static problem, read with these options."""

@@ -1,10 +1,15 @@
-"""Solve an assignment, with the engine."""
+"""Solve an assignment, by the engine or by its Pyomo definition."""
+
+from typing import TYPE_CHECKING
 
 from toll_opt.errors import unknown
 from toll_opt.network import Assignment, Problem
 from toll_opt.network.assignment import Principle
 from toll_opt.network.graph import LinkValues
 from toll_opt.solvers.engine.equilibrium import Effort, equilibrate
+
+if TYPE_CHECKING:
+    from toll_opt.solvers.access import Solvers
 
 
 def assign(
@@ -16,6 +21,7 @@ def assign(
     time_limit: float | None = None,
     threads: int | None = None,
     warm_start: Assignment | None = None,
+    solvers: "Solvers | None" = None,
 ) -> Assignment:
     """The user equilibrium (`ue`) or the system optimum (`so`) under these tolls.
 
@@ -25,6 +31,8 @@ def assign(
             come back with `converged` false.
         threads: by default every core. The answer does not depend on it.
         warm_start: an earlier assignment of the same links and demand.
+        solvers: solve the Pyomo model with these, in place of the engine. That is far slower, and
+            is for cross-checks and for demand functions of your own.
 
     Raises:
         InfeasibleError: if the side constraints can't carry the demand.
@@ -32,4 +40,9 @@ def assign(
     if principle not in ("ue", "so"):
         raise unknown("principle", principle, ["ue", "so"])
     vector = problem.network.link_vector(tolls)
-    return equilibrate(problem, principle, vector, Effort(gap, time_limit, threads), warm_start)
+    effort = Effort(gap, time_limit, threads)
+    if solvers is None:
+        return equilibrate(problem, principle, vector, effort, warm_start)
+    from toll_opt.solvers.formulation import solve_formulation  # Pyomo is slow to import
+
+    return solve_formulation(problem, principle, vector, effort, solvers)

@@ -62,7 +62,7 @@ class CycleRows:
         if target.keep_optimal:
             tops.append([sparse.csr_array((links, links)), on_links])
         self._effects = [sparse.block_array([top, [None, on_pairs]], format="csr") for top in tops]
-        self._forests = [Forest(problem, threads, optimum._warm_start) for _ in tops]
+        self._forests = [Forest(problem, threads, optimum._warm_start.trees) for _ in tops]
 
     def first(self) -> Rows:
         """The cycles among the routes in use, which every first-best toll must balance."""

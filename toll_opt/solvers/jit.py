@@ -6,6 +6,7 @@ Both forms do the same arithmetic in the same order.
 """
 
 import threading
+import time
 from collections.abc import Callable
 from types import FunctionType
 from typing import Any, ClassVar, Generic, ParamSpec, TypeVar
@@ -14,13 +15,13 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 _SMALL = 400  # the largest input that is worth interpreting
-_PATIENCE = 400_000  # total size interpreted before compiling pays: about two seconds' work
+_PATIENCE = 2.0  # seconds of interpreting, after which compiled code is likely to pay
 
 
 class Kernel(Generic[_Arguments, _Result]):
     """An entry point to a module of kernels. It may call only functions of its own module."""
 
-    _interpreted: ClassVar[int] = 0
+    _interpreted: ClassVar[float] = 0.0
     _twins: ClassVar[dict[str, dict[str, Any]]] = {}
     _lock = threading.Lock()
 
@@ -30,14 +31,20 @@ class Kernel(Generic[_Arguments, _Result]):
     def sized(self, size: int) -> Callable[_Arguments, _Result]:
         """The form to call for an input of this size, roughly its count of inner-loop steps."""
         if size <= _SMALL and Kernel._interpreted < _PATIENCE:
-            Kernel._interpreted += size
-            return self._function
+            return self._interpret
         with self._lock:
             module = self._function.__module__
             if module not in self._twins:
                 self._twins[module] = _compile(self._function.__globals__)
         compiled: Callable[_Arguments, _Result] = self._twins[module][self._function.__name__]
         return compiled
+
+    def _interpret(self, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        started = time.thread_time()
+        try:
+            return self._function(*args, **kwargs)
+        finally:
+            Kernel._interpreted += time.thread_time() - started
 
 
 def _compile(namespace: dict[str, Any]) -> dict[str, Any]:

@@ -11,9 +11,8 @@ from toll_opt.errors import InputError, UnboundedError
 from toll_opt.models.toll_set import require_optimum
 from toll_opt.network import Assignment, Problem
 from toll_opt.network.arrays import FloatArray
-from toll_opt.network.demand import VariableDemand
 from toll_opt.network.graph import LinkValues
-from toll_opt.network.paths import least_costs
+from toll_opt.network.gap import excess_cost
 from toll_opt.results import Result
 from toll_opt.solvers.assign import assign
 
@@ -98,15 +97,9 @@ def _unaided(optimum: Assignment, charges: FloatArray) -> tuple[Problem, FloatAr
 
 def _gap(optimum: Assignment, fresh: Assignment) -> float:
     """The optimum's gap under the tolls of `fresh`, and under its prices for any limits on trips."""
-    problem, demand = fresh.problem, fresh.problem.demand
     cost = optimum.cost + fresh.tolls + fresh.constraint_cost
     # Subsidies can bring whole loops to a cost of zero, and round-off to just below.
     cost[(cost < 0) & (cost > -GAP_TOLERANCE * optimum.trip_cost)] = 0.0
-    least = least_costs(problem.network, cost, problem.pair_origin, problem.pair_destination)
-    excess = abs(optimum.flow @ cost - optimum.trips @ least)
-    if isinstance(demand, VariableDemand):
-        paid = least + fresh.multipliers @ problem.side_rows.pairs
-        trips = np.maximum(optimum.trips, demand.trips_at(paid))
-        excess += trips @ np.abs(paid - demand.inverse(optimum.trips))
+    price = fresh.multipliers @ fresh.problem.side_rows.pairs
     # Measured against the cost without tolls, which a subsidy can't cancel nor a toll inflate.
-    return float(excess / (optimum.total_cost or 1.0))
+    return excess_cost(optimum, cost, price) / (optimum.total_cost or 1.0)

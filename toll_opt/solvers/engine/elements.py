@@ -58,7 +58,7 @@ def fit_pairs(pairs: Elements, demand: Demand) -> None:
     elif isinstance(demand, ConstantElasticityDemand):
         _set(pairs, 0.0, -demand.reference_cost, demand.reference_trips, -1 / demand.elasticity)
     elif not isinstance(demand, FixedDemand):
-        raise InputError(f"The engine can't solve {type(demand).__name__}. Use method='pyomo'.")
+        raise InputError(f"The engine can't solve {type(demand).__name__}. Pass solvers=Solvers().")
 
 
 def first_trips(demand: Demand, least_cost: FloatArray) -> FloatArray:

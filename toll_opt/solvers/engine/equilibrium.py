@@ -9,6 +9,7 @@ not depend on the threads, so neither does the answer.
 
 import time
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
@@ -24,6 +25,7 @@ from toll_opt.solvers.engine.elements import first_trips, fit_links, fit_pairs, 
 from toll_opt.solvers.engine.forest import Cycles, Forest
 from toll_opt.solvers.engine.penalties import Penalties
 from toll_opt.solvers.engine.shift_kernels import ELEMENT, Flows, Pool
+from toll_opt.solvers.engine.tree_kernels import Trees
 
 _PATIENCE = 60  # iterations without a better gap, after which round-off is taken to have won
 _SWEEPS = 12  # between two looks at the cycles that could not move
@@ -42,6 +44,13 @@ class Effort:
             raise InputError(f"The relative gap must be positive, such as 1e-10; got {self.gap}.")
         if self.time_limit is not None and not self.time_limit > 0:
             raise InputError(f"The time limit must be positive seconds, not {self.time_limit}.")
+
+
+class WarmStart(NamedTuple):
+    """What an assignment keeps of the engine's last search."""
+
+    trees: Trees
+    cycles: Cycles
 
 
 def equilibrate(
@@ -69,7 +78,7 @@ def equilibrate(
                 progress.report(f"{principle.upper()}: iteration {iteration}, gap {gap:.1e}")
     except KeyboardInterrupt:
         progress.interrupt()
-        gap, _ = state.measure()
+        gap, cycles = state.measure()
     if gap > effort.gap and state.penalties:
         state.penalties.refuse_if_infeasible()
     return Assignment(
@@ -83,7 +92,7 @@ def equilibrate(
         relative_gap=gap,
         converged=gap <= effort.gap,
         seconds=time.perf_counter() - started,
-        _warm_start=state.forest.trees,
+        _warm_start=WarmStart(state.forest.trees, cycles),
     )
 
 
@@ -112,7 +121,7 @@ class _State:
             self._load_empty_network()
         else:
             _require_same_trips(problem, warm_start.problem)
-            self.forest = Forest(problem, threads, warm_start._warm_start)
+            self.forest = Forest(problem, threads, warm_start._warm_start.trees)
             self.origin_flow, self.trips = warm_start.origin_flow.copy(), warm_start.trips
             if warm_start.problem.side_rows.names == problem.side_rows.names:
                 multipliers = warm_start.multipliers
@@ -181,18 +190,18 @@ class _State:
         if self.penalties:
             self.penalties.adapt(self.route_error)
             self._price()
-        # While the gap is wide the cycles are poor ones, and soon exhausted.
-        worth = 1 if gap > 1e-2 else 2 if gap > 1e-3 else 40
+        # While the routes are far from balanced the cycles are poor ones, and soon exhausted.
+        route_gap = self.route_error / self.total_cost
+        worth = 1 if route_gap > 1e-2 else 2 if route_gap > 1e-3 else 40
         rounds = min(worth, max(3, (self.forest.size + 20_000) // (30 * pool.element.size + 1)))
         tolerance = max(1e-4 * min(gap, 1e-2), 1e-2 * target) * self.total_cost / self._all_trips()
-        sweep = shift_kernels.sweep.sized(self.forest.size)
+        exact = is_exact(self.problem.network)
         for _ in range(rounds):
-            imbalance = sweep(
-                self.flows, pool, _SWEEPS if is_exact(self.problem.network) else 2, tolerance
-            )
+            sweep = shift_kernels.sweep.sized(self.forest.size)
+            imbalance = sweep(self.flows, pool, _SWEEPS if exact else 2, tolerance)
             if self.penalties:
                 self.penalties.update()
-            elif imbalance == 0 and is_exact(self.problem.network):
+            elif imbalance == 0 and exact:
                 break
             self._price()
 
@@ -203,8 +212,8 @@ class _State:
             wide = csr_array(hstack([matrix, matrix @ self.penalties.matrix.T], format="csr"))
             start, element = wide.indptr.astype(np.int32), wide.indices.astype(np.int32)
             weight = wide.data
-        movable = np.zeros(start.size - 1, np.int32)
-        return Pool(start, element, weight, cycles.owner_start, cycles.owner, movable)
+        scratch = np.zeros(start.size - 1, np.int32), np.zeros(start.size - 1)
+        return Pool(start, element, weight, cycles.owner_start, cycles.owner, *scratch)
 
 
 def _require_same_trips(problem: Problem, earlier: Problem) -> None:

@@ -33,7 +33,7 @@ class Penalties:
         rows["floor"] = np.where(np.isfinite(side.lower), -np.inf, 0.0)
         rows["ceiling"] = np.where(np.isfinite(side.upper), np.inf, 0.0)
         self._unit_price = np.ones(rows.size)  # the multiplier that would double a trip's cost
-        self._last_error = np.inf
+        self._last_error = self._last_route_error = np.inf
 
     def start(self, flow: FloatArray, trips: float, total_cost: float) -> None:
         """Scale the penalties to the problem's units."""
@@ -72,8 +72,6 @@ class Penalties:
             self._rows["rise"] /= 1.5
         self._last_error, self._last_route_error = errors.sum(), route_error
         self._aim()
-
-    _last_route_error = np.inf
 
     def _aim(self) -> None:
         self._rows["offset"] = self._multipliers - self._rows["rise"] * self._limit

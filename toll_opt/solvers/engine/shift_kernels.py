@@ -14,7 +14,7 @@ from toll_opt.solvers.jit import Kernel
 # a logarithm for power 0. A side constraint's is linear, and clipped to [floor, ceiling].
 ELEMENT = np.dtype(
     [(name, float) for name in ("flow", "cost", "slope", "offset", "rise", "per_scale", "power")]
-    + [("floor", float), ("ceiling", float)]
+    + [("floor", float), ("ceiling", float), ("drift", float)]
 )
 
 
@@ -34,6 +34,7 @@ class Pool(NamedTuple):
     owner_start: Indices
     owner: Indices
     movable: Indices
+    moved: FloatArray
 
 
 def _price_constraint(element: Any) -> None:
@@ -116,6 +117,7 @@ def _move_origins(flows: Flows, pool: Pool, cycle: Any, step: float) -> float:
 def _move(flows: Flows, pool: Pool, cycle: Any, step: float) -> float:
     moved = _move_origins(flows, pool, cycle, step)
     if moved != 0:
+        pool.moved[cycle] += moved
         for i in range(pool.start[cycle], pool.start[cycle + 1]):
             _add_flow(flows, pool.element[i], pool.weight[i] * moved)
     return moved
@@ -156,6 +158,40 @@ def price_all(flows: Flows) -> None:
         _add_flow(flows, index, 0.0)
 
 
+def _extrapolate(flows: Flows, pool: Pool, count: int) -> None:
+    """Take a Newton step along the sum of the latest moves.
+
+    Cycles that share steep links undo one another's work, and only creep along that sum.
+    """
+    elements, gain, curvature = flows.elements, 0.0, 0.0
+    for cycle in pool.movable[:count]:
+        for i in range(pool.start[cycle], pool.start[cycle + 1]):
+            elements[pool.element[i]]["drift"] += pool.weight[i] * pool.moved[cycle]
+    for cycle in pool.movable[:count]:
+        for i in range(pool.start[cycle], pool.start[cycle + 1]):
+            element = elements[pool.element[i]]
+            gain -= element["drift"] * element["cost"]
+            curvature += element["drift"] * element["drift"] * element["slope"]
+            element["drift"] = 0.0
+    if gain > 0.5 * curvature > 0:
+        stretch = min(gain / curvature, 1e3)
+        for cycle in pool.movable[:count]:  # stop where the first of them runs out of flow
+            step = stretch * pool.moved[cycle]
+            if step != 0:
+                stretch *= _all_room(flows, pool, cycle, step) / abs(step)
+        for cycle in pool.movable[:count]:
+            _move(flows, pool, cycle, stretch * pool.moved[cycle])
+
+
+def _all_room(flows: Flows, pool: Pool, cycle: Any, step: float) -> float:
+    room = 0.0
+    for member in range(pool.owner_start[cycle], pool.owner_start[cycle + 1]):
+        room += _room(flows, pool, cycle, flows.origin_flow[pool.owner[member]], step)
+        if room >= abs(step):
+            return abs(step)
+    return room
+
+
 @Kernel
 def sweep(flows: Flows, pool: Pool, sweeps: int, tolerance: float) -> float:
     """Balance every cycle, then those that can move, again and again. Gives the last imbalance."""
@@ -163,9 +199,13 @@ def sweep(flows: Flows, pool: Pool, sweeps: int, tolerance: float) -> float:
     count = movable.size
     for cycle in range(count):
         movable[cycle] = cycle
-    for _ in range(sweeps):
+    for turn in range(sweeps):
         still, imbalance = 0, 0.0
+        if turn % 6 == 5:
+            _extrapolate(flows, pool, count)
         for i in range(count):
+            if turn % 6 == 3:
+                pool.moved[movable[i]] = 0.0
             excess = _balance(flows, pool, movable[i], tolerance)
             if excess >= 0:
                 movable[still] = movable[i]
