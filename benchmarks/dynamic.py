@@ -16,6 +16,7 @@ from toll_opt.network.dynamic import Conversion, DynamicProblem
 from toll_opt.oracles.dynamic import Deterministic, DynamicEquilibrium
 from toll_opt.oracles.dynamic.equilibrium import Start
 from toll_opt.oracles.dynamic.loaders import CellTransmission
+from toll_opt.oracles.dynamic.traffic import Loading
 from toll_opt.oracles.interface import Outcome
 from toll_opt.oracles.policies import FixedTolls, LinkTolls
 
@@ -37,14 +38,18 @@ UXSIM_MODES = (("C++", 5, 1), ("C++", 5, 2), ("C++", 30, 1), ("C++", 30, 2), ("P
 
 def run(options: Options) -> Iterator[Row]:
     static = load(options.networks / "SiouxFalls")
-    problem = (replace(PEAK, duration=15) if options.quick else PEAK).apply(static)
+    peak = replace(PEAK, duration=15) if options.quick else PEAK
+    problem = peak.apply(static)
     choice = Deterministic(0.03 if options.quick else 1e-3)
     oracle = DynamicEquilibrium(problem, choice=choice, period=PERIOD, max_loadings=500)
     replace(oracle, max_loadings=2).evaluate(FixedTolls())  # compiles
     seconds, untolled = timed(partial(oracle.evaluate, FixedTolls()))
     yield _equilibrium("no toll", untolled, untolled, seconds)
     yield from _tolls(oracle, untolled, options.quick)
-    yield from _beside_uxsim(problem, untolled, options.quick)
+    # UXsim's queues outlast ours at full demand, which slows it. At half, neither has any.
+    light = replace(peak, demand_scale=peak.demand_scale / 2).apply(static)
+    for loaded in (problem, light):
+        yield from _beside_uxsim(loaded, untolled.state.start, options.quick)
     yield from _growth(problem, untolled.state.start, options.quick)
 
 
@@ -64,7 +69,7 @@ def _tolls(oracle: DynamicEquilibrium, untolled: Outcome, quick: bool) -> Iterat
     """Toll the five links that run full for longest, then check both totals at a closer gap."""
     full = untolled.detail["inflow"] >= 0.99 * oracle.problem.network.relation.capacity
     family = LinkTolls(list(full.sum().nlargest(5).index), upper=8.0)
-    search = Search("surrogate", 2 if quick else 60, time_limit=100, workers=1 if quick else 2)
+    search = Search("surrogate", 2 if quick else 60, time_limit=90, workers=1 if quick else 2)
     seconds, found = timed(partial(tune, oracle, family, search))
     tolls = ", ".join(f"{link}: {toll:.2f}" for link, toll in found.parameters.items())
     yield _equilibrium(f"best of {len(found.history)} ({tolls})", found.outcome, untolled, seconds)
@@ -75,45 +80,47 @@ def _tolls(oracle: DynamicEquilibrium, untolled: Outcome, quick: bool) -> Iterat
     yield _equilibrium("those tolls, at a closer gap", after, before, seconds)
 
 
-def _loading(problem: DynamicProblem, start: Start, repeats: int) -> tuple[float, int]:
-    """The seconds and the steps of one loading of these path shares."""
+def _loading(problem: DynamicProblem, start: Start, repeats: int) -> tuple[float, Loading]:
     period = np.arange(problem.departures.shape[1]) // round(PERIOD / problem.time_step)
     work = partial(CellTransmission(problem).load, start.routes, start.share, period)
-    seconds, loading = timed(work, repeats)
-    return seconds, loading.steps
+    return timed(work, repeats)
 
 
-def _beside_uxsim(problem: DynamicProblem, untolled: Outcome, quick: bool) -> Iterator[Row]:
-    ours, steps = _loading(problem, untolled.state.start, 1 if quick else 10)
+def _beside_uxsim(problem: DynamicProblem, start: Start, quick: bool) -> Iterator[Row]:
+    ours, loading = _loading(problem, start, 1 if quick else 10)
 
     def row(name: str, trips: float, arrived: float, seconds: float) -> Row:
         counts = {"trips": round(trips), "arrived": round(arrived)}
         return {"one loading": name, **counts, "seconds": seconds, "over ours": seconds / ours}
 
-    yield row("toll_opt, 30 s steps", problem.departures.sum(), untolled.throughput, ours)
+    total = problem.departures.sum()
+    yield row("toll_opt, 30 s steps", total, total - loading.stranded, ours)
     if find_spec("uxsim") is None:
         yield {"missing": "UXsim: pip install uxsim"}
         return
     for engine, platoon, threads in UXSIM_MODES[2:3] if quick else UXSIM_MODES:
         options = {"cpp": engine == "C++", "deltan": platoon, "threads": threads}
-        repeats = 1 if quick or engine == "Python" else 3
-        runs = [_uxsim(problem, steps * problem.time_step * 60, options) for _ in range(repeats)]
+        repeats = 1 if quick or engine == "Python" or platoon < 30 else 3
+        until = loading.steps * problem.time_step * 60
+        runs = [_uxsim(problem, start, until, options) for _ in range(repeats)]
         seconds, trips, arrived = min(runs)
         name = f"UXsim {version('uxsim')}, {engine}, platoons of {platoon}, threads: {threads}"
         yield row(name, trips, arrived, seconds)
 
 
-def _uxsim(problem: DynamicProblem, until: float, options: dict) -> tuple[float, int, int]:
+def _uxsim(
+    problem: DynamicProblem, start: Start, until: float, options: dict
+) -> tuple[float, int, int]:
     """Only the stepping is timed, for as long as our loading runs: no set-up, log or analysis.
 
-    UXsim routes vehicles as it goes, and has whole lanes, so its traffic is not quite ours.
+    Platoons keep to our paths. UXsim has whole lanes and its own nodes, so its queues differ.
     """
     import uxsim
 
     # A reaction time of 1.6 s and 150 veh/km give our lane: 1,800 veh/h, and waves at 15 km/h.
     quiet = {"print_mode": 0, "save_mode": 0, "vehicle_logging_timestep_interval": -1}
     world = uxsim.World(reaction_time=1.6, tmax=until + 600, random_seed=0, **quiet, **options)
-    network, demand, platoon = problem.network, problem.demand, options["deltan"]
+    network, platoon = problem.network, options["deltan"]
     for node in network.nodes:
         world.addNode(node, 0, 0)
     for a, link in enumerate(network.links):
@@ -130,22 +137,31 @@ def _uxsim(problem: DynamicProblem, until: float, options: dict) -> tuple[float,
             capacity_in=capacity,
             capacity_out=capacity,
         )
-    for pair, rates in zip(demand.pairs, demand.rates, strict=True):
-        so_far = np.append(0, np.cumsum(rates * np.diff(demand.times)))
-        for minute in np.interp(np.arange(platoon / 2, so_far[-1], platoon), so_far, demand.times):
-            world.addVehicle(*pair, minute * 60)
+    for pair, minute, links in _platoons(problem, start, platoon):
+        world.addVehicle(*pair, minute * 60).enforce_route(links)
     world.finalize_scenario()
     seconds, _ = timed(partial(world.exec_simulation, until_t=until))
     states = [vehicle.state for vehicle in world.VEHICLES.values()]
     return seconds, platoon * len(states), platoon * states.count("end")
 
 
+def _platoons(problem: DynamicProblem, start: Start, size: int) -> Iterator[tuple]:
+    """Each platoon's OD pair, departure and links, drawn by the equilibrium's shares."""
+    demand, routes, random = problem.demand, start.routes, np.random.default_rng(0)
+    for k, (pair, rates) in enumerate(zip(demand.pairs, demand.rates, strict=True)):
+        so_far = np.append(0, np.cumsum(rates * np.diff(demand.times)))
+        own = np.arange(routes.first_path[k], routes.first_path[k + 1])
+        for minute in np.interp(np.arange(size / 2, so_far[-1], size), so_far, demand.times):
+            path = routes.paths[random.choice(own, p=start.share[own, int(minute / PERIOD)])]
+            yield pair, minute, [problem.network.links[a] for a in path]
+
+
 def _growth(problem: DynamicProblem, start: Start, quick: bool) -> Iterator[Row]:
     """Halving the step doubles both cells and steps. The paths' own work only doubles."""
     for halvings in range(2 if quick else 6):
         fine = problem.replace(time_step=problem.time_step / 2**halvings, horizon=180)
-        seconds, steps = _loading(fine, start, 1 if quick else 3)
-        cells = int(fine.cells.first[-1])
+        seconds, loading = _loading(fine, start, 1 if quick else 3)
+        cells, steps = int(fine.cells.first[-1]), loading.steps
         yield {
             "step, s": fine.time_step * 60,
             "cells": cells,

@@ -24,7 +24,7 @@ def parameters_for(family: PolicyFamily, policy: Policy) -> FloatArray | None:
     elif isinstance(family, LinkTolls) and isinstance(policy, FixedTolls):
         found = _by_group(family, policy.tolls)
     elif isinstance(family, PathTolls) and isinstance(policy, FixedPathTolls):
-        found = _by_group(LinkTolls(family.paths), policy.tolls)
+        found = _by_group(LinkTolls(family.paths, upper=family.upper), policy.tolls)
     elif isinstance(family, TimeOfDayFamily):
         found = _by_time(family, policy)
     elif isinstance(family, DensityFamily | RuleFamily):

@@ -2,7 +2,8 @@
 
 Cells hold totals only. Who the vehicles are is kept by element: what entered in each step, by leg,
 joins the element's `front` in order of entry as the last cell offers it. So the work of a step is
-cells + legs, not cells × paths.
+cells + legs, not cells × paths. Each stage loops over the whole network, as a call costs more than a
+link's arithmetic.
 """
 
 from typing import NamedTuple
@@ -47,18 +48,16 @@ class State(NamedTuple):
 @Kernel
 def load(roads: Roads, legs: Legs, trips: Trips, state: State, counts: Counts) -> int:
     """Run until the network empties, locks or meets the horizon. Returns the steps run."""
-    links = roads.room.size
     for step in range(counts.inflow.shape[0]):
         state.entries[step, :] = 0.0
         if step < trips.period.size:
             _depart(legs, trips, state, counts, step)
-        _offer(roads, legs, state, counts, step)
+        _offer(roads, state)
+        _fill_fronts(legs, state, counts, step)
+        _request(legs, state)
         _share_full_links(roads, legs, state)
-        for element in range(2 * links):
-            _pass_node(legs, state, counts, element, step)
-        moved = 0.0
-        for link in range(links):
-            moved += _advance_cells(roads, state, counts, link, step)
+        _pass_nodes(legs, state, counts, step)
+        moved = _advance_cells(roads, state, counts, step)
         if step + 1 >= trips.period.size and moved < trips.negligible:
             return step + 1
     return int(counts.inflow.shape[0])
@@ -77,61 +76,59 @@ def _branch(shape: FloatArray, link: int, vehicles: float) -> float:
     return float((shape[link, 0] - shape[link, 1] * vehicles) * vehicles)
 
 
-def _sending(roads: Roads, link: int, vehicles: float) -> float:
-    return vehicles if vehicles < _TRACE else min(_branch(roads.free, link, vehicles), vehicles)
+def _sending(free: FloatArray, link: int, vehicles: float) -> float:
+    return vehicles if vehicles < _TRACE else min(_branch(free, link, vehicles), vehicles)
 
 
-def _receiving(roads: Roads, link: int, vehicles: float) -> float:
-    return _branch(roads.congested, link, roads.room[link] - vehicles)
-
-
-def _offer(roads: Roads, legs: Legs, state: State, counts: Counts, step: int) -> None:
-    """Find what each link can take in, and what each element would send to it."""
+def _offer(roads: Roads, state: State) -> None:
+    """Find what each link can take in, and the most that each element can send."""
     links = roads.room.size
-    state.requested[:] = 0.0
     for link in range(links):
-        state.supply[link] = _receiving(roads, link, state.cells[roads.first_cell[link]])
-        leaving = _sending(roads, link, state.cells[roads.first_cell[link + 1] - 1])
-        _fill_front(legs, state, counts, link, leaving, step)
-        queue = links + link
-        _fill_front(legs, state, counts, queue, roads.capacity[queue], step + 1)
+        first, last = (
+            state.cells[roads.first_cell[link]],
+            state.cells[roads.first_cell[link + 1] - 1],
+        )
+        state.supply[link] = _branch(roads.congested, link, roads.room[link] - first)
+        state.sending[link] = _sending(roads.free, link, last)
+        state.sending[links + link] = roads.capacity[link]
 
 
-def _fill_front(
-    legs: Legs, state: State, counts: Counts, element: int, offered: float, steps: int
-) -> None:
-    """Bring the front up to `offered` from the entrants of the first `steps`, oldest first."""
-    first, last = legs.first_turn[element], legs.first_turn[element + 1]
-    low, high = legs.first_leg[first], legs.first_leg[last]
-    front = state.front[low:high]
-    lacking = offered - state.front_total[element]
-    while lacking > 0 and state.batch[element] < steps:
-        batch, left = state.batch[element], state.batch_left[element]
-        entered = counts.inflow[batch, element]
-        if left * entered > lacking:
-            part, lacking = lacking / entered, 0.0
-            state.batch_left[element] = left - part
-        else:
-            part, lacking = left, lacking - left * entered
-            state.batch[element], state.batch_left[element] = batch + 1, 1.0
-        entrants = state.entries[batch, low:high]
-        for leg in range(high - low if entered > 0 else 0):
-            front[leg] += part * entrants[leg]
-    _request(legs, state, element, offered)
+def _fill_fronts(legs: Legs, state: State, counts: Counts, step: int) -> None:
+    """Bring each front up to what can be sent, oldest entrants first."""
+    for element in range(state.sending.size):
+        low = legs.first_leg[legs.first_turn[element]]
+        high = legs.first_leg[legs.first_turn[element + 1]]
+        latest = step if element >= state.supply.size else step - 1  # a queue takes no time
+        lacking = state.sending[element] - state.front_total[element]
+        while lacking > 0 and state.batch[element] <= latest:
+            batch, left = state.batch[element], state.batch_left[element]
+            entered = counts.inflow[batch, element]
+            if left * entered > lacking:
+                part, lacking = lacking / entered, 0.0
+                state.batch_left[element] = left - part
+            else:
+                part, lacking = left, lacking - left * entered
+                state.batch[element], state.batch_left[element] = batch + 1, 1.0
+            front, entrants = state.front[low:high], state.entries[batch, low:high]
+            for leg in range(high - low if entered > 0 else 0):
+                front[leg] += part * entrants[leg]
 
 
-def _request(legs: Legs, state: State, element: int, offered: float) -> None:
-    first, last = legs.first_turn[element], legs.first_turn[element + 1]
-    total = 0.0
-    for turn in range(first, last):
-        state.share[turn] = state.front[legs.first_leg[turn] : legs.first_leg[turn + 1]].sum()
-        total += state.share[turn]
-    state.front_total[element], state.sending[element] = total, min(offered, total)
-    for turn in range(first, last):
-        state.share[turn] = state.share[turn] / total if total > 0 else 0.0
-        state.allowed[turn] = state.sending[element]
-        if legs.turn_link[turn] >= 0:
-            state.requested[legs.turn_link[turn]] += state.share[turn] * state.sending[element]
+def _request(legs: Legs, state: State) -> None:
+    """Split each front by turn, and add up what each link is asked to take."""
+    state.requested[:] = 0.0
+    for element in range(state.sending.size):
+        first, last, total = legs.first_turn[element], legs.first_turn[element + 1], 0.0
+        for turn in range(first, last):
+            state.share[turn] = state.front[legs.first_leg[turn] : legs.first_leg[turn + 1]].sum()
+            total += state.share[turn]
+        sending = min(state.sending[element], total)
+        state.front_total[element], state.sending[element] = total, sending
+        for turn in range(first, last):
+            state.share[turn] = state.share[turn] / total if total > 0 else 0.0
+            state.allowed[turn] = sending
+            if legs.turn_link[turn] >= 0:
+                state.requested[legs.turn_link[turn]] += state.share[turn] * sending
 
 
 def _share_full_links(roads: Roads, legs: Legs, state: State) -> None:
@@ -156,8 +153,9 @@ def _merge(roads: Roads, legs: Legs, state: State, link: int, may_rise: bool) ->
     """Share a link's supply among the turns into it. Returns the largest relative change."""
     feeders = legs.feeders[legs.first_feeder[link] : legs.first_feeder[link + 1]]
     for turn in feeders:
-        outflow = _outflow(legs, state, legs.turn_element[turn], turn)
-        state.wanted[turn] = state.share[turn] * outflow
+        element = legs.turn_element[turn]
+        outflow = _outflow(legs.first_turn, state.allowed, element, turn)
+        state.wanted[turn] = state.share[turn] * min(outflow, state.sending[element])
     level = _fair_level(roads, legs, state, feeders, state.supply[link])
     change = 0.0
     for turn in feeders:
@@ -189,46 +187,50 @@ def _fair_level(roads: Roads, legs: Legs, state: State, feeders: IntArray, suppl
     return level
 
 
-def _outflow(legs: Legs, state: State, element: int, ignored: int) -> float:
+def _outflow(first_turn: IntArray, allowed: FloatArray, element: int, ignored: int) -> float:
     """First in, first out: the most hindered turn, bar one, holds back the whole element."""
-    outflow: float = state.sending[element]
-    for turn in range(legs.first_turn[element], legs.first_turn[element + 1]):
+    outflow = np.inf
+    for turn in range(first_turn[element], first_turn[element + 1]):
         if turn != ignored:
-            outflow = min(outflow, state.allowed[turn])
+            outflow = min(outflow, allowed[turn])
     return outflow
 
 
-def _pass_node(legs: Legs, state: State, counts: Counts, element: int, step: int) -> None:
-    outflow = _outflow(legs, state, element, -1)
-    if outflow <= 0:
-        return
-    counts.outflow[step, element] = outflow
-    part = outflow / state.front_total[element]
-    state.front_total[element] -= outflow
+def _pass_nodes(legs: Legs, state: State, counts: Counts, step: int) -> None:
     entries, front = state.entries[step], state.front
-    for turn in range(legs.first_turn[element], legs.first_turn[element + 1]):
-        link = legs.turn_link[turn]
-        if link >= 0:
-            counts.inflow[step, link] += outflow * state.share[turn]
-        for leg in range(np.uint64(legs.first_leg[turn]), np.uint64(legs.first_leg[turn + 1])):
-            leaving = part * front[leg]
-            front[leg] -= leaving
+    for element in range(state.sending.size):
+        outflow = min(state.sending[element], _outflow(legs.first_turn, state.allowed, element, -1))
+        if outflow <= 0:
+            continue
+        counts.outflow[step, element] = outflow
+        part = outflow / state.front_total[element]
+        state.front_total[element] -= outflow
+        for turn in range(legs.first_turn[element], legs.first_turn[element + 1]):
+            link = legs.turn_link[turn]
             if link >= 0:
-                entries[np.uint64(legs.next_leg[leg])] += leaving
+                counts.inflow[step, link] += outflow * state.share[turn]
+            # Unsigned positions spare Numba its check for negative ones.
+            for leg in range(np.uint64(legs.first_leg[turn]), np.uint64(legs.first_leg[turn + 1])):
+                leaving = part * front[leg]
+                front[leg] -= leaving
+                if link >= 0:
+                    entries[np.uint64(legs.next_leg[leg])] += leaving
 
 
-def _advance_cells(roads: Roads, state: State, counts: Counts, link: int, step: int) -> float:
-    """Move traffic within a link. Returns all that crossed the edge of a cell."""
-    cells = state.cells[roads.first_cell[link] : roads.first_cell[link + 1]]
-    entering: float = counts.inflow[step, link]
-    moved = entering
-    for cell in range(cells.size - 1):
-        leaving = min(_sending(roads, link, cells[cell]), _receiving(roads, link, cells[cell + 1]))
-        cells[cell] += entering - leaving
-        entering = leaving
-        moved += leaving
-    cells[-1] += entering - counts.outflow[step, link]
-    return float(moved + counts.outflow[step, link])
+def _advance_cells(roads: Roads, state: State, counts: Counts, step: int) -> float:
+    """Move traffic within each link. Returns all that crossed the edge of a cell."""
+    moved = 0.0
+    for link in range(roads.room.size):
+        cells = state.cells[roads.first_cell[link] : roads.first_cell[link + 1]]
+        entering = counts.inflow[step, link]
+        for cell in range(cells.size - 1):
+            receiving = _branch(roads.congested, link, roads.room[link] - cells[cell + 1])
+            leaving = min(_sending(roads.free, link, cells[cell]), receiving)
+            cells[cell] += entering - leaving
+            moved, entering = moved + entering, leaving
+        cells[-1] += entering - counts.outflow[step, link]
+        moved += entering + counts.outflow[step, link]
+    return moved
 
 
 @Kernel

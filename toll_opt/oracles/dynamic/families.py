@@ -1,4 +1,4 @@
-"""Families of dynamic tolls. Those on links enrich a `LinkTolls`, and keep its groups and bounds."""
+"""Families of dynamic tolls. Those on links enrich a `LinkTolls`, within its groups and bounds."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass

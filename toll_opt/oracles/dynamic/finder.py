@@ -70,7 +70,7 @@ class PathFinder:
             yield from _distinct(requests, walks)
 
     def quickest(self, prices: Prices, count: int) -> dict[Path, int]:
-        """The given paths, and up to `count` of the cheapest for each other pair, as in Yen's way."""
+        """The given paths, and up to `count` of the cheapest for each other pair (Yen's way)."""
         known: dict[Path, tuple[int, float]] = {}
         unbeaten = np.full((len(self.problem.demand.pairs), 1), np.inf)
         for _ in range(count):

@@ -25,10 +25,10 @@ class Loader(ABC):
     Attributes:
         stretched: the links that are shorter than a step, and are lengthened.
         length, free_flow_time: by link, after that.
-        lag: the steps before a vehicle that enters a link affects its time.
+        lag: the steps before a flow tells in full on the time of those who enter with it.
     """
 
-    lag = 0
+    lag: float
     stretched: BoolArray
     length: FloatArray
 
@@ -85,6 +85,8 @@ class CellTransmission(Loader):
     proportion to their capacities; what one doesn't use goes to the others.
     """
 
+    lag = 0.5  # the middle entrant of a step has only half of that step's flow ahead
+
     def __init__(self, problem: DynamicProblem) -> None:
         super().__init__(problem)
         relation, cells, step = problem.network.relation, problem.cells, problem.time_step
@@ -140,7 +142,7 @@ class WholeLink(Loader):
     There is no capacity and no spillback, and a later entrant may leave first.
     """
 
-    lag = 1
+    lag = 1.0
 
     def __init__(self, problem: DynamicProblem) -> None:
         super().__init__(problem)

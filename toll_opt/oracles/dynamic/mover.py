@@ -41,6 +41,7 @@ class Mover:
         self._choice, self._lag = choice, lag if isinstance(choice, Deterministic) else 0.0
         self._gait = _DETERMINISTIC if isinstance(choice, Deterministic) else _LOGIT
         self._step, self._longest = self._gait.first_step, self._gait.longest_step
+        self._looks_ahead = True
         self._gaps: list[float] = []
         self._routes: Routes | None = None
         self._last = self._mean = np.zeros(0)
@@ -48,7 +49,7 @@ class Mover:
     def move(self, split: Split, gap: float) -> FloatArray:
         routes, share = split.routes, split.share
         pressure = self._choice.pressure(split)
-        if self._lag:
+        if self._lag and self._looks_ahead:
             pressure[:, :-1] += self._lag * np.diff(pressure)
         self._gaps.append(gap)
         if self._routes is not None:
@@ -58,7 +59,8 @@ class Mover:
             self._adapt(right=bool(np.vdot(self._last * split.demand, pressure) < 0))
         if len(self._gaps) <= _WINDOW:
             self._mean = share
-        target = share - self._step * pressure - self._gait.pull * (share - self._mean)
+        pull = self._gait.pull * min(self._step, 1.0)  # or it would outweigh a short step
+        target = share - self._step * pressure - pull * (share - self._mean)
         memory, moved = self._gait.memory, np.zeros(len(share))
         project.sized(share.size)(routes.first_path, share, target, memory, moved)
         change = target - share
@@ -72,6 +74,8 @@ class Mover:
         gaps, gait = self._gaps, self._gait
         if len(gaps) % _WINDOW == 0 and len(gaps) > _WINDOW:
             stalled = min(gaps[-_WINDOW:]) > 0.9 * min(gaps[-2 * _WINDOW : -_WINDOW])
+            # Looking ahead shifts the resting point a little, and not looking lets shares zigzag.
+            self._looks_ahead ^= stalled
             longest = self._step / 2 if stalled else self._longest * 1.3
             self._longest = min(max(longest, gait.safe_step), gait.longest_step)
         factor = 1.1 if right else 0.6

@@ -98,10 +98,10 @@ def _notes(run: Equilibrium, point: Point) -> Iterator[str]:
         extra = (run.loader.free_flow_time - problem.network.free_flow_time).max()
         yield (
             f"Links shorter than a time step were lengthened, by up to {extra:.3g} "
-            f"{problem.time_unit}: {listing(links[run.loader.stretched])}. A shorter step lessens it."
+            f"{problem.time_unit}: {listing(links[run.loader.stretched])}. A shorter step helps."
         )
     if count := loading.overtaking:
         yield (
-            f"First in, first out is broken: in {count} steps, over all links, vehicles leave a link "
+            f"First in, first out is broken: in {count} steps, over all links, vehicles leave "
             "before those that entered a step earlier. Cell transmission never lets them."
         )

@@ -9,7 +9,7 @@ from toll_opt.solvers.jit import Kernel
 
 
 class Speeds(NamedTuple):
-    """By link. A speed is the share of the link covered in a step; a density, the vehicles on it."""
+    """By link. Speed is the share of the link covered in a step; density, the vehicles on it."""
 
     free_speed: FloatArray
     critical_speed: FloatArray
