@@ -117,7 +117,8 @@ def add_wave(block: Any, wave: Wave, moments: Iterable[int]) -> None:
 
 def _destination_links(problem: DynamicProblem) -> list[tuple[str, str]]:
     """Each destination with each link that its trips may take."""
-    network, given = problem.network, defaultdict(set)
+    network = problem.network
+    given: dict[int, set[str]] = defaultdict(set)
     for name, links in problem.paths.items():
         given[problem.path_pair(name, links)].update(links)
     usable: dict[str, set[str]] = defaultdict(set)

@@ -22,7 +22,7 @@ class Curve(NamedTuple):
 def bend(function: Callable[[FloatArray], FloatArray], knots: FloatArray) -> int | None:
     """1 if convex between the outer knots, −1 if concave, 0 if straight, and None if neither."""
     heights = function(np.linspace(knots[0], knots[-1], 129))
-    second, noise = np.diff(heights, 2), 1e-14 * np.abs(heights).max()
+    second, noise = np.diff(heights, 2), 1e-12 * np.abs(heights).max()
     convex, concave = bool((second > noise).any()), bool((second < -noise).any())
     return None if convex and concave else convex - concave
 

@@ -1,5 +1,6 @@
 """A mixed-integer linear relaxation of the MPEC: every equilibrium is feasible in it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from toll_opt.models.assignment import add_flows
 from toll_opt.models.mpec import add_objective, add_route_choice, add_tolls
 from toll_opt.models.mpec_enclosure import Curve, bend, enclose
 from toll_opt.models.parts import new_block, origin_links
-from toll_opt.network import FixedDemand, LinearDemand, Problem
+from toll_opt.network import Assignment, FixedDemand, Problem
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.demand import VariableDemand
 from toll_opt.network.paths import least_costs
@@ -50,12 +51,17 @@ def first_knots(problem: Problem, pricing: Pricing) -> Knots:
     return knots
 
 
-def relaxation(problem: Problem, pricing: Pricing, knots: Knots) -> Any:
+def relaxation(
+    problem: Problem, pricing: Pricing, knots: Knots, known: Sequence[Assignment]
+) -> Any:
     """A linear block whose least `objective` bounds the MPEC's, for flows within the knots.
 
     Whether an origin uses a link is a binary variable, with each big-M taken from the least and
     the greatest costs that the knots allow. Each curve is enclosed. Revenue needs no product of
     variables: at an equilibrium it is what all trips cost their makers, less the total cost.
+
+    Each of the `known` equilibria gives a cut: under any tolls, the equilibrium has no greater
+    value of Beckmann's objective than those flows have.
     """
     block, parameters = new_block(), pricing.parameters(problem)
     add_flows(block, problem)
@@ -69,6 +75,11 @@ def relaxation(problem: Problem, pricing: Pricing, knots: Knots) -> Any:
     block.revenue = pyo.Expression(expr=_add_demand(block, problem, knots) - block.total_cost)
     add_objective(block, pricing, parameters)
     _add_receipts(block, problem, parameters)
+    beckmann = sum(block.area.values()) + sum(block.receipts.values()) - block.user_benefit
+    for other in known:
+        flow = dict(zip(problem.network.links, other.flow.tolist(), strict=True))
+        paid = sum(toll * flow[link] for link, toll in block.toll.items())
+        block.rows.add(beckmann <= other.objective - other.revenue + paid + 1e-7 * other.total_cost)
     return block
 
 
@@ -111,14 +122,17 @@ def _trips(problem: Problem) -> FloatArray:
 
 
 def _functions(problem: Problem, k: int) -> list[Any]:
-    """A link's cost and total cost; or a pair's inverse demand, spending and benefit."""
+    """A link's cost, total cost and integral; or a pair's inverse demand, spending and benefit."""
     network, demand, at = problem.network, problem.demand, k - len(problem.network.links)
     if at < 0:
 
         def cost(flow: FloatArray) -> Any:
             return network.delay.time(flow, k) + network.fixed_cost[k]
 
-        return [cost, lambda flow: flow * cost(flow)]
+        def area(flow: FloatArray) -> Any:
+            return network.delay.integral(flow, k) + network.fixed_cost[k] * flow
+
+        return [cost, lambda flow: flow * cost(flow), area]
     assert isinstance(demand, VariableDemand)
 
     def worth(trips: FloatArray) -> FloatArray:
@@ -135,11 +149,11 @@ def _enclose(block: Any, problem: Problem, knots: Knots, k: int, heights: list[A
 
 
 def _add_link_curves(block: Any, problem: Problem, knots: Knots) -> None:
-    links = problem.network.links
-    block.link_cost = pyo.Var(links)
+    links, tolls = problem.network.links, dict(block.toll.items())
+    block.link_cost, block.area = pyo.Var(links), pyo.Var(links)
     for at, link in enumerate(links):
-        untolled = block.cost[link] - (block.toll[link] if link in block.toll else 0.0)
-        _enclose(block, problem, knots, at, [untolled, block.link_cost[link]])
+        untolled = block.cost[link] - tolls.get(link, 0.0)
+        _enclose(block, problem, knots, at, [untolled, block.link_cost[link], block.area[link]])
     block.total_cost = pyo.Expression(expr=sum(block.link_cost.values()))
 
 

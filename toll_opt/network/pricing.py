@@ -208,14 +208,17 @@ class Pricing:
 def default_upper(problem: Problem) -> float:
     """Twice the cost of the dearest trip with every link at capacity, to two figures.
 
-    If the trips exceed what the whole network carries at capacity, flows are raised to match.
+    If the trips exceed what the whole network carries at capacity, flows are raised to match; and
+    no link carries less than a quarter of the largest OD pair's trips.
     """
     network, ends = problem.network, (problem.pair_origin, problem.pair_destination)
     capacity = np.nan_to_num(network.delay.capacity, nan=0.0, posinf=0.0)
     empty = network.cost(np.zeros(capacity.size))
     least = least_costs(network, empty, *ends)
-    load = max(1.0, float(_rough_trips(problem, least) @ least) / (float(capacity @ empty) or 1.0))
-    dearest = least_costs(network, network.cost(load * capacity), *ends).max()
+    trips = _rough_trips(problem, least)
+    load = max(1.0, float(trips @ least) / (float(capacity @ empty) or 1.0))
+    flow = np.maximum(load * capacity, trips.max() / 4)
+    dearest = least_costs(network, network.cost(flow), *ends).max()
     return float(f"{2 * dearest:.2g}") or 1.0
 
 

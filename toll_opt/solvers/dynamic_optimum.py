@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from toll_opt import progress
-from toll_opt.errors import TimeLimitError, unknown
+from toll_opt.errors import SolveError, TimeLimitError, unknown
 from toll_opt.models.dynamic_optimum import add_wave, dynamic_optimum, waves
 from toll_opt.network.dynamic import DynamicProblem
 from toll_opt.network.paths import least_costs
@@ -27,6 +27,9 @@ def dynamic_bound(
     solvers: Solvers | None = None,
 ) -> float:
     """The dynamic system optimum's value: no cell-transmission loading has a lower one.
+
+    That is exact for the time between a loading's cumulative curves. A total traced along paths
+    differs from it by a discretisation error.
 
     Rows are added where they are broken, until the bound rises by less than the share `gap`.
     Every round's bound is valid, so the latest comes back at the deadline or on Ctrl-C.
@@ -49,7 +52,7 @@ def dynamic_bound(
                 program.build(min(program.steps * 5 // 4 + 1, problem.steps))
             elif risen <= gap * bound or not added:
                 break
-    except (KeyboardInterrupt, TimeLimitError) as stop:
+    except (KeyboardInterrupt, SolveError) as stop:
         if bound == -np.inf:
             raise
         if isinstance(stop, KeyboardInterrupt):

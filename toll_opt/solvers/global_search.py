@@ -8,14 +8,16 @@ import pyomo.environ as pyo
 from toll_opt import progress
 from toll_opt.errors import InfeasibleError, InputError, SolveError, TimeLimitError
 from toll_opt.models.mpec_relaxation import Knots, first_knots, knotted, relaxation
-from toll_opt.network import Problem
+from toll_opt.network import Assignment, Problem
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.pricing import Pricing
 from toll_opt.progress import Deadline
 from toll_opt.solvers.access import Solution, Solvers, solve
+from toll_opt.solvers.assign import assign
 from toll_opt.solvers.homotopy import RELAXATIONS, Homotopy
 
 _ROUNDS = 40
+_SAMPLES = 16  # equilibria under random tolls, which give the first cuts
 _MARGIN = 1e-5  # every range and cut-off is widened by this share, against the solver's tolerances
 
 
@@ -23,7 +25,7 @@ def solve_globally(
     problem: Problem,
     pricing: Pricing,
     *,
-    gap: float = 1e-5,
+    gap: float = 1e-4,
     deadline: Deadline | None = None,
     solvers: Solvers | None = None,
 ) -> tuple[FloatArray, float]:
@@ -36,7 +38,7 @@ def solve_globally(
         InfeasibleError: if no tolls meet the revenue range.
     """
     if not 0 < gap < np.inf:
-        raise InputError(f"The gap must be positive, such as 1e-5; got {gap}.")
+        raise InputError(f"The gap must be positive, such as 1e-4; got {gap}.")
     knots = first_knots(problem, pricing)
     search = _Search(Homotopy(problem, pricing, deadline or Deadline(), solvers), knots)
     try:
@@ -51,11 +53,16 @@ class _Search:
 
     def __init__(self, local: Homotopy, knots: Knots) -> None:
         self.local, self.knots, self.bound = local, knots, -np.inf
+        self.known: list[Assignment] = []
 
     def run(self, gap: float) -> None:
         local = self.local
         if local.pricing.booths is None:
             local.descend(local.least, RELAXATIONS)
+            self._remember(local.least if local.best is None else local.best)
+        lower, upper = local.parameters.lower, local.parameters.upper
+        for share in np.random.default_rng(0).random((_SAMPLES, lower.size)):
+            self._remember(lower + share**2 * (upper - lower))
         narrowed_at = None
         for turn in range(1, _ROUNDS + 1):
             try:
@@ -76,9 +83,14 @@ class _Search:
             if local.value - self.bound <= gap * local.scale or local.deadline.passed:
                 return
 
+    def _remember(self, point: FloatArray) -> None:
+        local = self.local
+        if not local.deadline.passed:
+            self.known.append(assign(local.problem, tolls=local.parameters.matrix @ point))
+
     def _model(self) -> Any:
         local, model = self.local, pyo.ConcreteModel()
-        model.mpec = relaxation(local.problem, local.pricing, self.knots)
+        model.mpec = relaxation(local.problem, local.pricing, self.knots, self.known)
         model.objective = pyo.Objective(expr=model.mpec.objective)
         return model
 
@@ -132,6 +144,7 @@ class _Search:
         if local.pricing.booths is not None:
             closed = np.array([booth.value < 0.5 for booth in block.booth.values()])
             point = np.where(closed, 0.0, point)
+        self._remember(point)
         local.descend(point, RELAXATIONS[2:], closed)
         for k, variable in enumerate(knotted(block, local.problem)):
             self.knots[k] = _refined(self.knots[k], variable.value)

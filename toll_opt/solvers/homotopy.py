@@ -79,6 +79,7 @@ class Homotopy:
         self.value = np.inf
         self._failure: SolveError | None = None
         self._solved = False
+        self._latest: tuple[FloatArray, Assignment] | None = None
         self.judge(self.least)
 
     @cached_property
@@ -90,10 +91,13 @@ class Homotopy:
 
     def judge(self, point: FloatArray) -> Assignment | None:
         """The equilibrium under these parameters, which are kept if they are the best yet."""
+        if self._latest and np.array_equal(point, self._latest[0]):
+            return self._latest[1]
         try:
             found = assign(self.problem, tolls=self.parameters.matrix @ point)
         except UnboundedError:  # subsidies on a circuit: there is no equilibrium
             return None
+        self._latest = point, found
         value, miss = self.pricing.value(found), self.parameters.revenue_miss(found.revenue)
         # Round-off alone must not replace the simpler tolls that came first.
         better = value < self.value - 1e-11 * self.scale
