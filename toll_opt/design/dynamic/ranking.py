@@ -68,14 +68,17 @@ def rank_paths(
     counts: _Counts = {}
     for path in ranking.index[~ranking["kept_free"]]:
         counts = trials.descend({**counts, path: 0} if counts else alone[path])
+    outcome, notes = trials.outcome(counts), ["A heuristic's tolls; better ones may exist."]
+    if loss(outcome, objective) > loss(untolled, objective):
+        counts, outcome = dict.fromkeys(counts, 0), untolled
+        notes.append("Run afresh, the best tolls lost to no toll, which is kept.")
     policy = trials.policy(counts)
-    notes = ["A heuristic's tolls; better ones may exist."]
     if deadline.passed:
         notes.append("The ranking was stopped before its end.")
     return Scheme(
         policy,
         dict(policy.tolls),
-        trials.outcome(counts),
+        outcome,
         trials.history(),
         ranking=ranking,
         notes=tuple(notes),
@@ -116,12 +119,12 @@ class _Trials:
         return FixedPathTolls({k: float(f"{n * self.increment:.12g}") for k, n in counts.items()})
 
     def outcome(self, counts: _Counts) -> Outcome:
-        """With its detail, which is too large to keep for every trial."""
-        if not any(counts.values()):
-            return self._untolled
-        if progress.interrupted():
-            return self._outcomes[_key(counts)]
-        return self.oracle.evaluate(self.policy(counts), warm_start=self._untolled)
+        """From a fresh run, with the detail that is too large to keep for every trial."""
+        tried = self._outcomes[_key(counts)]
+        if tried is self._untolled or progress.interrupted():
+            return tried
+        fresh = self.oracle.evaluate(self.policy(counts))
+        return fresh if fresh.converged else tried
 
     def loss(self, counts: _Counts) -> float:
         key = _key(counts)
@@ -129,7 +132,7 @@ class _Trials:
             if self.deadline.passed:
                 return np.inf
             progress.report(f"Ranking paths: equilibrium {len(self._outcomes)}")
-            found = self.outcome(counts)
+            found = self.oracle.evaluate(self.policy(counts), warm_start=self._untolled)
             figures = {name: getattr(found, name) for name in (*FIGURES, "converged", "gap")}
             self._outcomes[key] = Outcome(**figures)
         return loss(self._outcomes[key], self.objective)
@@ -160,7 +163,8 @@ class _Trials:
             | {name: getattr(outcome, name) for name in (*FIGURES, "gap")}
             for outcome in self._outcomes.values()
         )
-        table = tolls.join(figures, lsuffix=" (parameter)")
+        tolls = tolls.rename(columns={name: f"{name} (parameter)" for name in figures})
+        table = pd.concat([tolls, figures], axis=1)
         return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="evaluation"))
 
 

@@ -64,7 +64,8 @@ def _points(history: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     own = ~tolls.drop(columns=names, errors="ignore").any(axis=1)
     figures = pd.DataFrame({"revenue": good["revenue"], "total_cost": -good["welfare"]})
     parameters = tolls.reindex(columns=names, fill_value=0.0)
-    return figures.join(parameters, rsuffix=" (parameter)")[own].astype(float)
+    parameters = parameters.rename(columns={name: f"{name} (parameter)" for name in figures})
+    return pd.concat([figures, parameters], axis=1)[own].astype(float)
 
 
 def _front(points: pd.DataFrame) -> pd.DataFrame:

@@ -2,8 +2,8 @@
 
 Cells hold totals only. Who the vehicles are is kept by element: what entered in each step, by leg,
 joins the element's `front` in order of entry as the last cell offers it. So the work of a step is
-cells + legs, not cells × paths. Each stage loops over the whole network, as a call costs more than a
-link's arithmetic.
+cells + legs, not cells × paths. Each stage loops over the whole network, as a call costs more than
+a link's arithmetic.
 """
 
 from typing import NamedTuple

@@ -15,7 +15,7 @@ from toll_opt.oracles.dynamic.traffic import Counts, Loading, Trips
 
 LoaderName: TypeAlias = Literal["cell-transmission", "whole-link"]
 
-_MOST_ENTRIES = 1e9  # steps × legs, of eight bytes each; only the steps run take up memory
+_MOST_ENTRIES = 1e9  # of eight bytes each; only the steps that are run take up memory
 _STRANDED = 1e-8  # the share of all trips that may still be on the road in an empty network
 
 
@@ -47,9 +47,10 @@ class Loader(ABC):
         queue = routes.elements[routes.first_element[:-1]]
         by_period = np.ascontiguousarray(share.T)
         trips = Trips(self._departures, period, by_period, routes.pair, queue, 1e-11 * self._trips)
+        entries = self._entries(routes.legs)
         shape = (self.problem.steps, 2 * routes.link_count)
         counts = Counts(np.zeros(shape), np.zeros(shape))
-        time = self._run(routes.legs, trips, counts)
+        time = self._run(routes.legs, trips, entries, counts)
         steps = time.shape[1]
         inflow, outflow = counts.inflow[:steps], counts.outflow[:steps]
         left = float((inflow - outflow).sum())
@@ -59,7 +60,7 @@ class Loader(ABC):
         return Loading(step, inflow, outflow, time * step, self.length, stranded, gridlock)
 
     @abstractmethod
-    def _run(self, legs: Legs, trips: Trips, counts: Counts) -> FloatArray:
+    def _run(self, legs: Legs, trips: Trips, entries: FloatArray, counts: Counts) -> FloatArray:
         """Fill the counts. Returns the time in steps, by element and step run."""
 
     def _locked(self, outflow: FloatArray) -> bool:
@@ -67,10 +68,10 @@ class Loader(ABC):
 
     def _entries(self, legs: Legs) -> FloatArray:
         steps, count = self.problem.steps, legs.next_leg.size
-        if steps * count > _MOST_ENTRIES:
+        if (size := steps * (count + 6 * self.length.size)) > _MOST_ENTRIES:
             raise TooLargeError(
-                f"{steps} steps on {legs.start.size} paths could need {steps * count * 8e-9:.0f} "
-                "GB. Lengthen the time step, shorten the horizon or use fewer OD pairs."
+                f"{steps} steps on {legs.start.size} paths could need {size * 8e-9:.0f} GB. "
+                "Lengthen the time step, shorten the horizon or use fewer OD pairs."
             )
         if self._memory.size < steps * count:
             self._memory = np.zeros(steps * (count + count // 4))
@@ -104,11 +105,11 @@ class CellTransmission(Loader):
             capacity=np.tile(relation.capacity * step, 2),
         )
 
-    def _run(self, legs: Legs, trips: Trips, counts: Counts) -> FloatArray:
+    def _run(self, legs: Legs, trips: Trips, entries: FloatArray, counts: Counts) -> FloatArray:
         links, turns, roads = self.length.size, legs.turn_link.size, self._roads
         state = cell_kernels.State(
             cells=np.zeros(roads.first_cell[-1]),
-            entries=self._entries(legs),
+            entries=entries,
             front=np.zeros(legs.next_leg.size),
             front_total=np.zeros(2 * links),
             batch=np.zeros(2 * links, np.int64),
@@ -157,9 +158,9 @@ class WholeLink(Loader):
             jam_density=relation.jam_density * self.length,
         )
 
-    def _run(self, legs: Legs, trips: Trips, counts: Counts) -> FloatArray:
+    def _run(self, legs: Legs, trips: Trips, entries: FloatArray, counts: Counts) -> FloatArray:
         time = np.zeros(counts.inflow.shape[::-1])
-        state = whole_link_kernels.State(self._entries(legs), np.zeros(self.length.size), time)
+        state = whole_link_kernels.State(entries, np.zeros(self.length.size), time)
         run = whole_link_kernels.load.sized(state.entries.size)
         return time[:, : run(self._speeds, legs, trips, state, counts)]
 
