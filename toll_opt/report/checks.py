@@ -1,6 +1,7 @@
 """What a record says was verified and proven, found by the keys that results share."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any, Literal, NamedTuple
 
 from toll_opt.report import wording
@@ -15,6 +16,7 @@ _MEANINGS = {
     "proven": "no other answer is better, within the solver's tolerance.",
     "not proven": "a better answer may exist, though none beyond the bound, where there is one.",
 }
+_PROOFS = ("optimal", "proven")
 _EVIDENCE = {
     "objective": "objective",
     "bound": "bound",
@@ -47,6 +49,18 @@ def _parts(subject: str, part: Mapping[str, Any]) -> Iterator[tuple[str, Mapping
     for key, value in part.items():
         if isinstance(value, Mapping) and key != "options":
             yield from _parts(key.replace("_", " "), value)
+        elif key == "points" and isinstance(value, list):
+            yield from _stretches(value)
+
+
+def _stretches(points: Sequence[Mapping[str, Any]]) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    """A frontier's neighbouring points of one status, with their worst gap."""
+    for status, group in groupby(points, key=lambda point: point["status"]):
+        stretch = list(group)
+        start = f"{stretch[0]['booths']} to " if len(stretch) > 1 else ""
+        gap = max(point["relative_gap"] or 0.0 for point in stretch)
+        name = start + wording.count(stretch[-1]["booths"], "booth")
+        yield name, {"status": status, "relative_gap": gap}
 
 
 def _marks(part: Mapping[str, Any]) -> Iterator[tuple[str, State]]:
@@ -54,7 +68,7 @@ def _marks(part: Mapping[str, Any]) -> Iterator[tuple[str, State]]:
         if isinstance(part.get(claim), bool):
             yield (claim, "good") if part[claim] else (f"not {claim}", "bad")
     if part.get("status") not in (None, "formula"):  # a formula claims no optimum
-        yield ("proven", "good") if part["status"] == "optimal" else ("not proven", "open")
+        yield ("proven", "good") if part["status"] in _PROOFS else ("not proven", "open")
 
 
 def _evidence(part: Mapping[str, Any]) -> str:

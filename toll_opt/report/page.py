@@ -22,7 +22,8 @@ from toll_opt.report.plots.style import STYLE
 from toll_opt.results import Result
 
 _ROWS, _COLUMNS = 500, 30  # of a table on the page; its file has the rest
-_SUMMARY_ROWS = 40
+_SUMMARY_ROWS = 20
+_CELL = 200  # characters
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def _table(stem: str, table: pd.DataFrame) -> _Table:
         file=csv_name(stem),
         size=wording.count(len(table), "row"),
         header=[str(name).replace("_", " ") for name in shown.columns],
-        rows=list(zip(*map(wording.column, columns), strict=True)),
+        rows=list(zip(*map(_cells, columns), strict=True)),
         numeric=[
             i >= labels and values.infer_objects().dtype.kind in "iuf"
             for i, values in enumerate(columns)
@@ -90,6 +91,12 @@ def _table(stem: str, table: pd.DataFrame) -> _Table:
         labels=labels,
         cut=len(table) > _ROWS or table.shape[1] > _COLUMNS,
     )
+
+
+def _cells(values: "pd.Series[Any]") -> list[str]:
+    if values.name == "share_of_gain":
+        return list(map(wording.percent, values))
+    return [text if len(text) <= _CELL else f"{text[:_CELL]}…" for text in wording.column(values)]
 
 
 def _image(figure: Figure) -> str:

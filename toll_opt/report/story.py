@@ -4,11 +4,18 @@ import re
 from typing import NamedTuple
 
 from toll_opt.design.first_best import Comparison
+from toll_opt.design.frontier import Frontier
+from toll_opt.design.second_best import SecondBest
 from toll_opt.network import Assignment, Problem
-from toll_opt.report.wording import cell, count, number, words
+from toll_opt.report.wording import cell, count, number, percent, words
 from toll_opt.results import Result
 
 _CARDS = 5
+_TITLES: dict[type, str] = {
+    Comparison: "First-best tolls",
+    SecondBest: "Second-best tolls",
+    Frontier: "Booths against benefit",
+}
 
 
 class Card(NamedTuple):
@@ -20,9 +27,8 @@ class Card(NamedTuple):
 def title(result: Result) -> str:
     if isinstance(result, Assignment):
         return "User equilibrium" if result.principle == "ue" else "System optimum"
-    if isinstance(result, Comparison):
-        return "First-best tolls"
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", type(result).__name__).capitalize()
+    spelt_out = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", type(result).__name__).capitalize()
+    return _TITLES.get(type(result), spelt_out)
 
 
 def cards(result: Result) -> list[Card]:
@@ -31,6 +37,10 @@ def cards(result: Result) -> list[Card]:
         return _assignment_cards(result)
     if isinstance(result, Comparison):
         return _comparison_cards(result)
+    if isinstance(result, SecondBest):
+        return _second_best_cards(result)
+    if isinstance(result, Frontier):
+        return _frontier_cards(result)
     figures = [
         (key, value) for key, value in result.headline().items() if not isinstance(value, str)
     ]
@@ -71,6 +81,26 @@ def _comparison_cards(result: Comparison) -> list[Card]:
         best = min(sound, key=lambda design: (design.booths, design.scheme.subsidies))
         found.append(Card("Fewest booths found", f"{best.booths:,}", f"by {best.scheme.name}"))
     return [*found, Card("Schemes verified", f"{len(sound)} of {len(result.schemes)}")]
+
+
+def _second_best_cards(result: SecondBest) -> list[Card]:
+    return [
+        *_change_cards(result.user_equilibrium, result.equilibrium, "With these tolls"),
+        Card("Share captured", percent(result.share_of_gain), "of the first-best gain"),
+        _money("Revenue", result.equilibrium.revenue, result.problem),
+    ]
+
+
+def _frontier_cards(result: Frontier) -> list[Card]:
+    found = _change_cards(result.user_equilibrium, result.system_optimum, "At the optimum")
+    half = next((point for point in result.points if point.share_of_gain >= 0.5), None)
+    if half and half.booths != result.first_best_booths:
+        name = f"{percent(half.share_of_gain)} of the gain"
+        found.append(Card(name, count(half.booths, "booth")))
+    if result.first_best_booths is not None:
+        booths = count(result.first_best_booths, "booth")
+        found.append(Card("All of the gain", booths, "the fewest found"))
+    return found
 
 
 def _change_cards(before: Assignment, after: Assignment, when: str) -> list[Card]:

@@ -55,5 +55,11 @@ def _decimals(value: float, digits: int) -> int:
     return max(digits - 1 - math.floor(math.log10(abs(value))), 0)
 
 
+def percent(share: float) -> str:
+    """A share, which is never rounded up to 100%."""
+    text = "99.9%" if 0.999 < share < 1 - 1e-6 else f"{share:z.1%}"
+    return text.replace(".0%", "%").replace("-", "−")
+
+
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'s' * (amount != 1)}"
