@@ -1,7 +1,9 @@
 """Second-best tolls as a mathematical program with equilibrium constraints (MPEC)."""
 
+from collections import defaultdict
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.calculus.diff_with_pyomo import reverse_sd
@@ -16,6 +18,7 @@ from toll_opt.network.paths import least_costs
 from toll_opt.network.pricing import Parameters, Pricing
 
 TOO_LARGE = "Use the gradient method, which has no such limit."
+_END = -1  # a node behind every destination; the network's own nodes are text
 
 
 def mpec(problem: Problem, pricing: Pricing) -> Any:
@@ -44,6 +47,7 @@ def mpec(problem: Problem, pricing: Pricing) -> Any:
     require_small(problem, TOO_LARGE)
     block, parameters = new_block(), pricing.parameters(problem)
     add_flows(block, problem)
+    close_dead_ends(block, problem)
     add_side_constraints(block, problem)
     add_costs(block, problem, {})
     add_tolls(block, problem, pricing, parameters)
@@ -53,11 +57,28 @@ def mpec(problem: Problem, pricing: Pricing) -> Any:
     side_gap = _add_multipliers(block, problem)
     _add_link_costs(block, problem)
     add_route_choice(block, problem)
-    route_gap = sum(flow * block.excess[key] for key, flow in block.origin_flow.items())
+    route_gap = sum(block.origin_flow[key] * excess for key, excess in block.excess.items())
     block.gap = pyo.Expression(expr=route_gap + _add_demand_choice(block, problem) + side_gap)
     block.relaxation = pyo.Param(initialize=0.0, mutable=True, within=pyo.NonNegativeReals)
     block.complementarity = pyo.Constraint(expr=block.gap <= block.relaxation)
     return block
+
+
+def close_dead_ends(block: Any, problem: Problem) -> None:
+    """Fix at zero each flow that leads to no destination. Left free, it has no interior."""
+    network, graphs = problem.network, defaultdict[str, Any](nx.DiGraph)
+    heads = {link: network.nodes[at] for link, at in zip(network.links, network.head, strict=True)}
+    for origin, link in block.origin_flow:
+        graphs[origin].add_edge(network.nodes[network.tail[network.link_index[link]]], heads[link])
+    for origin, destination in problem.demand.pairs:
+        graphs[origin].add_edge(destination, _END)
+    live = {origin: nx.ancestors(graph, _END) for origin, graph in graphs.items()}
+    carrying = {link for origin, link in block.origin_flow if heads[link] in live[origin]}
+    for (origin, link), flow in block.origin_flow.items():
+        if heads[link] not in live[origin]:
+            flow.fix(0.0)
+        if link not in carrying:
+            block.flow[link].fix(0.0)
 
 
 def add_tolls(block: Any, problem: Problem, pricing: Pricing, parameters: Parameters) -> None:
@@ -104,7 +125,7 @@ def add_route_choice(block: Any, problem: Problem) -> None:
         rise = block.potential[origin, head] - block.potential[origin, tail]
         return block.excess[origin, link] == block.cost[link] - rise
 
-    usable = list(block.origin_flow)
+    usable = [key for key, flow in block.origin_flow.items() if not flow.fixed]
     nodes = dict.fromkeys((origin, node) for origin, link in usable for node in ends(link))
     block.potential = pyo.Var(list(nodes), initialize=0.0)
     for at in problem.origins.tolist():

@@ -25,7 +25,7 @@ def solve_globally(
     problem: Problem,
     pricing: Pricing,
     *,
-    gap: float = 1e-4,
+    gap: float = 1e-5,
     deadline: Deadline | None = None,
     solvers: Solvers | None = None,
 ) -> tuple[FloatArray, float]:
@@ -38,7 +38,7 @@ def solve_globally(
         InfeasibleError: if no tolls meet the revenue range.
     """
     if not 0 < gap < np.inf:
-        raise InputError(f"The gap must be positive, such as 1e-4; got {gap}.")
+        raise InputError(f"The gap must be positive, such as 1e-5; got {gap}.")
     knots = first_knots(problem, pricing)
     search = _Search(Homotopy(problem, pricing, deadline or Deadline(), solvers), knots)
     try:
@@ -116,7 +116,7 @@ class _Search:
         for k, variable in enumerate(knotted(model.mpec, local.problem)):
             points = self.knots[k]
             width, margin = points[-1] - points[0], _MARGIN * (1 + points[-1])
-            if width > 100 * margin:
+            if width > 100 * margin and not variable.fixed:
                 lower = max(self._least(model, variable) - margin, points[0])
                 upper = min(-self._least(model, -variable) + margin, points[-1])
                 variable.bounds = lower, upper

@@ -61,7 +61,10 @@ def solve_mpec(
             search.descend(begin, RELAXATIONS[1 + (start - 1) % 3 :])
     except KeyboardInterrupt:
         progress.interrupt()
-    return search.answer()
+    point = search.answer()
+    if search.failure and not search.solved and not search.deadline.passed:
+        raise SolveError(f"No relaxation of the MPEC could be solved. {search.failure}")
+    return point
 
 
 class Homotopy:
@@ -77,8 +80,8 @@ class Homotopy:
         self.scale = assign(problem).total_cost or 1.0
         self.best: FloatArray | None = None
         self.value = np.inf
-        self._failure: SolveError | None = None
-        self._solved = False
+        self.failure: SolveError | None = None
+        self.solved = False
         self._latest: tuple[FloatArray, Assignment] | None = None
         self.judge(self.least)
 
@@ -136,9 +139,9 @@ class Homotopy:
         try:
             solve(self._model, self.solvers, time_limit=limit, options=options)
         except SolveError as error:  # the next relaxation, or the next start, may fare better
-            self._failure = error
+            self.failure = error
             return False
-        self._solved = True
+        self.solved = True
         return True
 
     def tidy(self, values: Sequence[float]) -> FloatArray:
@@ -158,6 +161,4 @@ class Homotopy:
             raise InfeasibleError(
                 "No tolls were found that meet the revenue range. Widen it or the toll bounds."
             )
-        if self._failure and not self._solved and not self.deadline.passed:
-            raise SolveError(f"No relaxation of the MPEC could be solved. {self._failure}")
         return self.best
