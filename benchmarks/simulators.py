@@ -1,7 +1,5 @@
 """How fast each vehicle simulator runs, and what Δ-tolling gains on its congested scenario."""
 
-import subprocess
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -20,10 +18,12 @@ from toll_opt.oracles.interface import Oracle
 from toll_opt.oracles.micro import MicroOracle
 from toll_opt.oracles.sumo import SumoOracle, write_grid, write_scenario
 from toll_opt.oracles.vehicles import VehicleOracle
+from toll_opt.progress import Deadline
 
 # The paper's own settings for Models B and C, so nothing here was tuned on these scenarios.
 _CELLS, _GRID = DeltaTolling(4, 1e-4), DeltaTolling(16, 1e-4)
 _HAS_SUMO = bool(find_spec("libsumo") and find_spec("sumo"))
+_SUMO_SECONDS = 200  # on Sioux Falls, where all three hours can take it twice that
 
 
 def run(options: Options) -> Iterator[Row]:
@@ -64,12 +64,25 @@ def _sioux_falls(problem: Problem, folder: Path, minutes: float) -> Iterator[Row
         return
     shape = {"profile": peak.profile, "capacity_scale": peak.capacity_scale}
     scenario = write_scenario(problem, folder / "city", trips=trips, duration=simulated, **shape)
-    # SUMO's own program, with no tolls and no Python, is the hardest form of it to beat.
-    launch = [sys.executable, "-P", "-c", "import sumo; sumo.sumo()"]
-    command = [*launch, "-c", str(scenario), "--end", f"{simulated:g}", "--no-step-log"]
-    seconds, _ = timed(partial(subprocess.run, command, check=True, capture_output=True))
-    row = _speed("SUMO alone, untolled", "Sioux Falls", trips, simulated, seconds)
-    yield row | {"× Model B's time": seconds / own}
+    seconds, reached = timed(partial(_plain_sumo, scenario, simulated))
+    row = _speed("SUMO alone, untolled", "Sioux Falls", trips, reached, seconds)
+    ratio = f"{seconds / own:,.0f}"
+    cut = f"over {ratio}: stopped short of {simulated:,.0f} s"
+    yield row | {"× Model B's time": ratio if reached >= simulated else cut}
+
+
+def _plain_sumo(scenario: Path, end: float) -> float:
+    """The simulated time reached. With no tolls and no re-routing, SUMO is at its fastest."""
+    import libsumo
+
+    deadline = Deadline(_SUMO_SECONDS)
+    libsumo.start(["sumo", "-c", str(scenario), "--no-step-log", "--no-warnings"])
+    try:
+        while (now := libsumo.simulation.getTime()) < end and not deadline.passed:
+            libsumo.simulationStep(min(now + 60, end))
+    finally:
+        libsumo.close()
+    return now
 
 
 def _grid_speed(model: str, scenario: str, oracle: Oracle, repeats: int) -> Row:
@@ -83,7 +96,7 @@ def _gains(problem: Problem, micro: Oracle, sumo: Oracle | None, quick: bool) ->
         ("Model A, Sioux Falls", DayToDayOracle(problem), DeltaTolling(4), 1),
         ("Model B, Sioux Falls", VehicleOracle(SIOUX_FALLS_PEAK.apply(problem)), _CELLS, 30),
         ("Model C, 3 × 3 grid", micro, _GRID, 30),
-        *([("SUMO, signalised grid", sumo, _GRID, 10)] if sumo else []),
+        *([("SUMO, signalised grid", sumo, _GRID, 8)] if sumo else []),
     ]
     for name, oracle, policy, seeds in cases:
         result = appraise(oracle, policy, range(min(seeds, 2) if quick else seeds))
