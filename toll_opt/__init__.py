@@ -1,1 +1,114 @@
-"""Design road tolls."""
+"""Design road tolls: first-best toll sets, second-best design, and simulators to tune tolls on."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+# Each name is imported when first used: Pyomo, SciPy and pandas take seconds to load.
+_HOMES = {
+    "errors": ("InfeasibleError", "InputError", "SolveError", "TollOptError"),
+    "network": (
+        *("Assignment", "Network", "Problem", "SideConstraint", "TollLimits", "link_capacities"),
+        *("BPR", "Conical", "ConstantElasticityDemand", "ExponentialDemand", "FixedDemand"),
+        *("GravityDemand", "LinearDemand"),
+    ),
+    "network.pricing": ("Pricing",),
+    "solvers.access": ("Solvers",),
+    "solvers.assign": ("assign",),
+    "solvers.generation": ("solve",),
+    "design.loading": ("load",),
+    "design.first_best": ("Scheme", "compare", "design_tolls", "toll_ranges", "verify"),
+    "design.second_best": ("second_best",),
+    "design.frontier": ("frontier",),
+    "design.tuning": ("Search", "tune"),
+    "design.studies": ("RunOptions", "run"),
+    "design.reproduce": ("reproduce",),
+}
+_PACKAGES = ("errors", "io", "models", "network", "oracles", "report")
+
+if TYPE_CHECKING:
+    from toll_opt import errors, io, models, network, oracles, report
+    from toll_opt.design.first_best import Scheme, compare, design_tolls, toll_ranges, verify
+    from toll_opt.design.frontier import frontier
+    from toll_opt.design.loading import load
+    from toll_opt.design.reproduce import reproduce
+    from toll_opt.design.second_best import second_best
+    from toll_opt.design.studies import RunOptions, run
+    from toll_opt.design.tuning import Search, tune
+    from toll_opt.errors import InfeasibleError, InputError, SolveError, TollOptError
+    from toll_opt.network import (
+        BPR,
+        Assignment,
+        Conical,
+        ConstantElasticityDemand,
+        ExponentialDemand,
+        FixedDemand,
+        GravityDemand,
+        LinearDemand,
+        Network,
+        Problem,
+        SideConstraint,
+        TollLimits,
+        link_capacities,
+    )
+    from toll_opt.network.pricing import Pricing
+    from toll_opt.solvers.access import Solvers
+    from toll_opt.solvers.assign import assign
+    from toll_opt.solvers.generation import solve
+
+__all__ = [
+    "BPR",
+    "Assignment",
+    "Conical",
+    "ConstantElasticityDemand",
+    "ExponentialDemand",
+    "FixedDemand",
+    "GravityDemand",
+    "InfeasibleError",
+    "InputError",
+    "LinearDemand",
+    "Network",
+    "Pricing",
+    "Problem",
+    "RunOptions",
+    "Scheme",
+    "Search",
+    "SideConstraint",
+    "SolveError",
+    "Solvers",
+    "TollLimits",
+    "TollOptError",
+    "assign",
+    "compare",
+    "design_tolls",
+    "errors",
+    "frontier",
+    "io",
+    "link_capacities",
+    "load",
+    "models",
+    "network",
+    "oracles",
+    "report",
+    "reproduce",
+    "run",
+    "second_best",
+    "solve",
+    "toll_ranges",
+    "tune",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return import_module(f"{__name__}.{name}")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("toll-opt")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

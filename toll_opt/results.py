@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 from html import escape
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
 
 class Result(ABC):
     """The frozen answer to a study."""
+
+    preview_rows: ClassVar[int] = 40
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
@@ -22,9 +24,13 @@ class Result(ABC):
         """The single figures of `to_dict`."""
         return {k: v for k, v in self.to_dict().items() if isinstance(v, str | int | float)}
 
+    def preview(self) -> list[pd.DataFrame]:
+        """The tables to show at a glance, on a terminal or in a notebook."""
+        return list(self.tables().values())[:1]
+
     def _repr_html_(self) -> str:
         parts = [f"<strong>{type(self).__name__}</strong>"]
         parts.append(pd.Series(self.headline(), dtype=object).to_frame().to_html(header=False))
-        parts += [table.to_html(max_rows=20) for table in list(self.tables().values())[:1]]
+        parts += [table.to_html(max_rows=self.preview_rows) for table in self.preview()]
         parts += [f"<p>{escape(note)}</p>" for note in self.to_dict().get("notes", ())]
         return "\n".join(parts)

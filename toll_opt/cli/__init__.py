@@ -1,1 +1,34 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import typer
+
+from toll_opt.cli import designs, files, studies
+from toll_opt.cli.running import register
+
+app = typer.Typer(
+    help="Design road tolls. CASE is a built-in name, a TNTP, GMNS or table folder, or a study.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _command in (
+    *(designs.compare, designs.assign, designs.second_best, designs.frontier),
+    *(designs.verify, designs.ranges, studies.run, studies.reproduce),
+    *(files.check, files.cases, files.init, files.export),
+):
+    register(app, _command)
+
+
+@app.callback(invoke_without_command=True)
+def _version(version: bool = typer.Option(False, "--version", help="Show the version.")) -> None:
+    if version:
+        import toll_opt
+
+        typer.echo(toll_opt.__version__)
+        raise typer.Exit
+
+
+def main() -> None:
+    app(prog_name="toll-opt")

@@ -9,24 +9,25 @@ from typing import TYPE_CHECKING, Any
 from toll_opt import progress
 from toll_opt.design.loading import reference_costs
 from toll_opt.errors import InputError, unknown
-from toll_opt.io import Study, read_study
+from toll_opt.io import Section, Study, read_study
 from toll_opt.network import Problem
 from toll_opt.results import Result
 
 if TYPE_CHECKING:  # it brings in Pyomo, which many studies never need
     from toll_opt.solvers.access import Solvers
 
-# Each kind's module has `run_study(study, options)`, and is imported only when asked for.
+# Each kind's module, which has `run_study(study, options)`, and the class of its settings.
+# A module is imported only when asked for.
 KINDS = {
-    "assign": "toll_opt.design.assign_study",
-    "compare": "toll_opt.design.first_best.study",
-    "second-best": "toll_opt.design.second_best.study",
-    "frontier": "toll_opt.design.frontier.study",
-    "tune": "toll_opt.design.tuning.study",
-    "dynamic": "toll_opt.design.dynamic.study",
-    "bottleneck": "toll_opt.design.bottleneck.study",
-    "delta-tolling": "toll_opt.design.delta_tolling.study",
-    "managed-lane": "toll_opt.design.managed_lane.study",
+    "assign": ("assign_study", "AssignSettings"),
+    "compare": ("first_best.study", "CompareSettings"),
+    "second-best": ("second_best.study", "SecondBestSettings"),
+    "frontier": ("frontier.study", "FrontierSettings"),
+    "tune": ("tuning.study", "TuneSettings"),
+    "dynamic": ("dynamic.study", "DynamicSettings"),
+    "bottleneck": ("bottleneck.study", "BottleneckSettings"),
+    "delta-tolling": ("delta_tolling.study", "DeltaSettings"),
+    "managed-lane": ("managed_lane.study", "ManagedLaneSettings"),
 }
 
 
@@ -61,8 +62,18 @@ class RunOptions:
 def run(study: str | Path | Study, options: RunOptions | None = None) -> Result:
     """Run a study file, or a built-in case, as the kind that it names."""
     study = study if isinstance(study, Study) else read_study(study)
+    with progress.task():
+        result: Result = _module(study).run_study(study, options or RunOptions())
+    return result
+
+
+def _module(study: Study) -> Any:
     if study.kind not in KINDS:
         raise InputError(f"{study.path}: {unknown('kind of study', study.kind, KINDS)}")
-    with progress.task():
-        result: Result = import_module(KINDS[study.kind]).run_study(study, options or RunOptions())
-    return result
+    return import_module(f"toll_opt.design.{KINDS[study.kind][0]}")
+
+
+def read_settings(study: Study) -> Section:
+    """The study's own table, validated as its kind demands."""
+    settings: Section = study.settings(getattr(_module(study), KINDS[study.kind][1]))
+    return settings

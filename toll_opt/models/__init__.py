@@ -1,1 +1,20 @@
+"""Pyomo blocks: algebra only, to solve as they are or to put inside a larger model."""
 
+from toll_opt.models.assignment import assignment
+from toll_opt.models.bottleneck import bottleneck_mpec
+from toll_opt.models.dynamic_optimum import dynamic_optimum
+from toll_opt.models.managed_lane import lane_pricing
+from toll_opt.models.mpec import mpec
+from toll_opt.models.schemes import booths, largest_charge
+from toll_opt.models.toll_set import toll_set
+
+__all__ = [
+    "assignment",
+    "booths",
+    "bottleneck_mpec",
+    "dynamic_optimum",
+    "lane_pricing",
+    "largest_charge",
+    "mpec",
+    "toll_set",
+]

@@ -69,6 +69,10 @@ class Comparison(Result):
             tables["tolls_money"] = self._by_link("charge", self.problem.value_of_time)
         return tables
 
+    def preview(self) -> list[pd.DataFrame]:
+        few = len(self.problem.network.links) <= self.preview_rows
+        return [self.summary, self.tolls.drop(columns=["from", "to"])] if few else [self.summary]
+
     def to_dict(self) -> dict[str, Any]:
         schemes = {name: design.to_dict() for name, design in self.schemes.items()}
         notes = [f"{name}: {note}" for name, found in schemes.items() for note in found["notes"]]

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from toll_opt.errors import listing
 from toll_opt.network import Assignment, Problem
 from toll_opt.results import Result
 
@@ -42,6 +43,7 @@ class Frontier(Result):
     seconds: float
     seed: int
     notes: tuple[str, ...]
+    preview_rows = 100
 
     def __repr__(self) -> str:
         return f"Frontier of {self.problem.name}\n{self.summary}"
@@ -65,6 +67,9 @@ class Frontier(Result):
         network = self.problem.network
         columns = {f"booths_{p.booths}": network.link_vector(p.tolls) for p in self.points}
         return network.link_table(columns)
+
+    def preview(self) -> list[pd.DataFrame]:
+        return [self.summary.assign(links=[listing(p.tolls, 6) for p in self.points])]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"frontier": self.summary, "tolls": self.tolls}

@@ -21,6 +21,7 @@ PAPERS = ("yildirim-hearn", "stewart-ge", "stankova-bliemer", "sharon", "yang-sa
 @dataclass(frozen=True)
 class Reproduction(Result):
     rows: tuple[Row, ...]
+    preview_rows = 10_000
 
     def to_dict(self) -> dict[str, Any]:
         agreeing = sum(row.agrees for row in self.rows)

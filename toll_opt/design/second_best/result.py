@@ -86,6 +86,12 @@ class SecondBest(Result):
             tables["tolls_money"] = tables["tolls"].assign(toll=value * tables["tolls"]["toll"])
         return tables if self.history is None else {**tables, "history": self.history}
 
+    def headline(self) -> dict[str, Any]:
+        return {"case": self.problem.name, "method": self.method, "status": self.status}
+
+    def preview(self) -> list[pd.DataFrame]:
+        return [self.summary, self.tables()["tolls"].loc[list(self.tolls)]]
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "case": self.problem.name,

@@ -1,0 +1,92 @@
+"""Commands that solve nothing: they look at files, and write them."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from toll_opt.cli.options import Case, Output, TollFile
+from toll_opt.errors import InputError
+
+if TYPE_CHECKING:
+    from toll_opt.results import Result
+
+
+def check(case: Case, output: Output) -> "Result":
+    """Report what was read, and what looks wrong."""
+    import pandas as pd
+
+    from toll_opt.cli.listing import Listing
+    from toll_opt.design.studies import read_settings
+    from toll_opt.io import inspect_problem
+
+    if study := case.study():
+        settings = read_settings(study).model_dump(exclude_unset=True)
+        if not study.has_network:
+            table = pd.DataFrame({"setting": list(settings), "value": map(str, settings.values())})
+            return Listing("settings", table, {"case": study.name, "kind": study.kind})
+    return inspect_problem(case.load(output))
+
+
+def cases() -> "Result":
+    """List the built-in cases."""
+    import pandas as pd
+
+    from toll_opt.cases import built_in_cases
+    from toll_opt.cli.listing import Listing
+
+    rows = [(name, study.kind, study.description) for name, study in built_in_cases().items()]
+    return Listing("cases", pd.DataFrame(rows, columns=["name", "kind", "description"]))
+
+
+def init(
+    output: Output,
+    file: Annotated[Path, Argument(help="The study to write.")] = Path("study.toml"),
+    case: Annotated[str, Option(help="Its network: a built-in name or a folder.")] = "nine-node",
+) -> "Result":
+    """Write a commented study file to start from."""
+    from toll_opt.io import starter_study
+    from toll_opt.io.study import built_in_studies, locate
+    from toll_opt.io.writing import write_files
+
+    path = (output.out or Path()) / file
+    if path.suffix.lower() != ".toml":
+        path /= "study.toml"
+    if path.exists():
+        raise InputError(f"{path} exists already. Give another name, or remove it.")
+    if case not in built_in_studies():  # a study's paths start from its own folder
+        case = Path(os.path.relpath(locate(case).resolve(), path.resolve().parent)).as_posix()
+    return _written(write_files({path: starter_study(case)}, ()))
+
+
+def export(
+    case: Case,
+    output: Output,
+    toll_file: TollFile,
+    format: Annotated[str, Option(metavar="geojson|tntp|gmns")] = "geojson",
+) -> "Result":
+    """Write tolls as GeoJSON, or a tolled network as TNTP or GMNS, into --out DIR.
+
+    Where demand varies, the trips written are those of the equilibrium under the tolls.
+    """
+    from toll_opt.io import export_tolls
+    from toll_opt.solvers.assign import assign
+
+    if output.out is None:
+        raise InputError("Say where the files go, with --out DIR.")
+    problem = case.load(output)
+    tolls, is_layer = toll_file.read(problem), format == "geojson"
+    problem = problem.replace(sources=(*problem.sources, toll_file.tolls))
+    free = is_layer or problem.has_fixed_demand
+    trips = None if free else assign(problem.replace(constraints=()), tolls=tolls).trips
+    path = output.out / "tolls.geojson" if is_layer else output.out
+    return _written(export_tolls(problem, tolls, path, format, trips=trips))  # type: ignore[arg-type]
+
+
+def _written(paths: list[Path]) -> "Result":
+    import pandas as pd
+
+    from toll_opt.cli.listing import Listing
+
+    return Listing("files", pd.DataFrame({"written": list(map(str, paths))}), written=True)
