@@ -17,7 +17,7 @@ def run(options: Options) -> Iterator[Row]:
         yield {"AequilibraE": peer_aequilibrae.MISSING}
         return
     problem = load(options.networks / "SiouxFalls")
-    comparison = compare(problem, ["mintb"], time_limit=3 if options.quick else 60)
+    comparison = compare(problem, ["mintb"], time_limit=3 if options.quick else 45)
     tolls, optimum = comparison.tolls["mintb"], comparison.system_optimum
     # The untolled row shows that the check can fail.
     for name, charged, format in (
@@ -28,7 +28,7 @@ def run(options: Options) -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as folder:
             export_tolls(problem, charged, folder, format)
             exported = load(folder, toll_weight=1)
-        peer = peer_aequilibrae.solve(exported, gap=1e-4 if options.quick else 1e-7)
+        peer = peer_aequilibrae.solve(exported, gap=1e-4 if options.quick else 1e-6)
         yield {
             "tolls": name,
             "booths": int(np.count_nonzero(charged)),

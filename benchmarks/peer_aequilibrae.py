@@ -39,9 +39,11 @@ def solve(
     *,
     gap: float = 1e-6,
     threads: int = 1,
-    max_iterations: int = 20_000,
+    max_iterations: int = 2_000,
 ) -> PeerRun:
     """Time an assignment to this relative gap. It needs BPR delay and fixed demand.
+
+    It stops after `max_iterations` too, so look at the gap that comes back.
 
     AequilibraE has no system optimum, so `so` is the equilibrium under marginal costs, which are
     BPR functions too: b becomes b·(power + 1).

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from toll_opt.design.first_best import compare
 from toll_opt.design.loading import load
 from toll_opt.errors import InfeasibleError, InputError, InputWarning, TooLargeError
 from toll_opt.io import files, files_read, read_tolls, reading
@@ -56,6 +57,16 @@ def test_degenerate_delays_are_solved(case, other, flow):
 def test_a_closed_zone_is_not_passed_through(case, principle):
     problem = load(case(nodes_csv="node,through\n2,no\n"))
     assert assign(problem, principle).flow == pytest.approx([0, 20, 1500.5])
+
+
+def test_toll_design_honours_closed_zones_and_parallel_links(case):
+    """Pigou's two links, 1 + v and 3, need a toll of 1. The free way through zone 2 needs none."""
+    links = f"{HEADER}1,3,1,1,1,1\n1,3,3,1,0,1\n1,2,0,1,0,1\n2,3,0,1,0,1\n"
+    folder = case(links_csv=links, demand_csv=f"{TRIPS}1,3,4\n", nodes_csv="node,through\n2,0\n")
+    comparison = compare(load(folder), ["minsys", "mintb"])
+    assert comparison.summary["verified"].all()
+    for scheme in comparison.schemes:
+        assert comparison.tolls[scheme].tolist() == pytest.approx([1, 0, 0, 0])
 
 
 def test_trips_within_a_zone_are_left_out_and_counted(case, is_triangle):

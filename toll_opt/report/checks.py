@@ -9,7 +9,7 @@ from toll_opt.report import wording
 State = Literal["good", "open", "bad"]
 
 _MEANINGS = {
-    "converged": "the relative gap asked for was reached. The gap is what travellers could still "
+    "converged": "the equilibrium gap asked for was reached. It is what travellers could still "
     "save by choosing otherwise, as a share of the total cost.",
     "verified": "the equilibrium under the tolls, solved afresh by code apart from the search that "
     "found them, is the one claimed.",
@@ -21,7 +21,7 @@ _EVIDENCE = {
     "objective": "objective",
     "bound": "bound",
     "big_m": "for tolls up to",
-    "relative_gap": "gap",
+    "relative_gap": "equilibrium gap",
     "cost_error": "cost error",
 }
 

@@ -61,7 +61,8 @@ def frontier_figure(result: Frontier, telling: Sequence[FrontierPoint]) -> Figur
     _first_best(axes, result.first_best_booths)
     _booth_axis(axes, [*booths, result.first_best_booths or 0])
     _gain_axes(axes, result, lowest=min(share))
-    axes.legend(loc="lower right", bbox_to_anchor=(0.88, 0.02))
+    if points:
+        axes.legend(loc="lower right", bbox_to_anchor=(0.88, 0.02))
     return figure
 
 

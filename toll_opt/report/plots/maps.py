@@ -114,7 +114,7 @@ class RoadMap:
             rings = np.where(tolls[charged] > 0, TOLL, SUBSIDY).tolist()
             x, y = self._along(charged, 0.5).T
             axes.scatter(x, y, 220, facecolors="none", edgecolors=rings, lw=0.8, clip_on=False)
-        if charged.size <= (_LABELLED_BOOTHS if self.small else 5):
+        if charged.size <= (_LABELLED_BOOTHS if self.small else _LABELLED_BOOTHS // 2):
             self._label(axes, charged, tolls[charged], width)
 
     def look(self, share: FloatArray) -> tuple[FloatArray, FloatArray]:
