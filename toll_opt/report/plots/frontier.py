@@ -1,6 +1,7 @@
 """The booth frontier: how much of the first-best gain each number of booths buys."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -83,7 +84,7 @@ def _label(axes: Axes, point: FrontierPoint) -> None:
 
 def _first_best(axes: Axes, booths: int | None) -> None:
     axes.axhline(1, color=MUTED, lw=1, dashes=(4, 3), zorder=1)
-    above = {"textcoords": "offset points", "va": "bottom"}
+    above: dict[str, Any] = {"textcoords": "offset points", "va": "bottom"}
     left = axes.get_yaxis_transform()
     axes.annotate("The system optimum", (0, 1), (6, 4), left, color=MUTED, **above)
     if booths:
