@@ -24,6 +24,7 @@ _LOGIT = _Gait(first_step=0.5, longest_step=1.0, safe_step=0.1, memory=0.5, pull
 _LARGEST_MOVE = 0.2  # of a share; a greater one can lock the network
 _LATEST = 0.1  # the weight of the latest shares in their running mean
 _WINDOW = 25  # moves before the pull begins, and over which progress is judged
+_STINT = 250  # the fewest moves between switches of looking ahead
 
 
 class Mover:
@@ -41,7 +42,7 @@ class Mover:
         self._choice, self._lag = choice, lag if isinstance(choice, Deterministic) else 0.0
         self._gait = _DETERMINISTIC if isinstance(choice, Deterministic) else _LOGIT
         self._step, self._longest = self._gait.first_step, self._gait.longest_step
-        self._looks_ahead = True
+        self._looks_ahead, self._next_switch = True, 0
         self._gaps: list[float] = []
         self._routes: Routes | None = None
         self._last = self._mean = np.zeros(0)
@@ -75,7 +76,8 @@ class Mover:
         if len(gaps) % _WINDOW == 0 and len(gaps) > _WINDOW:
             stalled = min(gaps[-_WINDOW:]) > 0.9 * min(gaps[-2 * _WINDOW : -_WINDOW])
             # Looking ahead shifts the resting point a little, and not looking lets shares zigzag.
-            self._looks_ahead ^= stalled
+            if stalled and len(gaps) >= self._next_switch:
+                self._looks_ahead, self._next_switch = not self._looks_ahead, len(gaps) + _STINT
             longest = self._step / 2 if stalled else self._longest * 1.3
             self._longest = min(max(longest, gait.safe_step), gait.longest_step)
         factor = 1.1 if right else 0.6

@@ -18,7 +18,7 @@ def outcome_of(run: Equilibrium, point: Point, state: object) -> Outcome:
     """Totals follow every step's departures along their paths, whatever the period of choice."""
     problem, loading, routes = run.problem, point.loading, point.split.routes
     step = problem.time_step
-    leaving = np.arange(run.period.size) + 0.5
+    leaving = np.arange(0.5, run.period.size, dtype=np.float64)
     flow = point.split.share[:, run.period] * problem.departures[routes.pair]
     steps, paid = travel(routes, Prices(loading.time / step, point.tolls, 0.0), leaving)
     delay = problem.schedule_delay.cost((leaving + steps) * step) if problem.schedule_delay else 0.0
