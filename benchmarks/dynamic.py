@@ -81,7 +81,9 @@ def _tolls(oracle: DynamicEquilibrium, untolled: Outcome, quick: bool) -> Iterat
 
 
 def _loading(problem: DynamicProblem, start: Start, repeats: int) -> tuple[float, Loading]:
-    period = np.arange(problem.departures.shape[1]) // round(PERIOD / problem.time_step)
+    period = ((np.arange(problem.departures.shape[1]) + 0.5) * problem.time_step / PERIOD).astype(
+        int
+    )
     work = partial(CellTransmission(problem).load, start.routes, start.share, period)
     return timed(work, repeats)
 
@@ -91,10 +93,12 @@ def _beside_uxsim(problem: DynamicProblem, start: Start, quick: bool) -> Iterato
 
     def row(name: str, trips: float, arrived: float, seconds: float) -> Row:
         counts = {"trips": round(trips), "arrived": round(arrived)}
-        return {"one loading": name, **counts, "seconds": seconds, "over ours": seconds / ours}
+        return {"one loading": name, **counts, "seconds": seconds, "over the first": seconds / ours}
 
     total = problem.departures.sum()
     yield row("toll_opt, 30 s steps", total, total - loading.stranded, ours)
+    seconds, coarse = _loading(problem.replace(time_step=0.8), start, 1 if quick else 10)
+    yield row("toll_opt, 48 s steps", total, total - coarse.stranded, seconds)
     if find_spec("uxsim") is None:
         yield {"missing": "UXsim: pip install uxsim"}
         return

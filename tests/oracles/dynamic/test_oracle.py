@@ -133,9 +133,14 @@ def test_the_gap_holds_against_every_simple_path(nine_node, loader):
     ],
 )
 def test_every_pairing_conforms(nine_node, loader, choice, policy):
+    problem = nine_node
+    if loader == "whole-link" and isinstance(choice, Deterministic):
+        # Overloaded whole links have many deterministic equilibria, so the start would matter.
+        problem = replace(NINE_NODE, demand_scale=0.6, relation="smulders").apply(load("nine-node"))
     tolerance = 0.02 if isinstance(choice, Deterministic) else 1e-6
-    oracle = DynamicEquilibrium(nine_node, loader, choice)
-    assert check_oracle(oracle, policy, tolerance=tolerance).throughput == pytest.approx(1500)
+    outcome = check_oracle(DynamicEquilibrium(problem, loader, choice), policy, tolerance=tolerance)
+    assert outcome.throughput == pytest.approx(problem.demand.trips.sum())
+    assert outcome.revenue > 0
 
 
 def test_a_rule_sees_only_the_past_and_matches_the_affine_policy(nine_node):

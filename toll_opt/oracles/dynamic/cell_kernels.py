@@ -67,8 +67,9 @@ def _depart(legs: Legs, trips: Trips, state: State, counts: Counts, step: int) -
     share, departures = trips.share[trips.period[step]], trips.departures[step]
     for path in range(trips.pair.size):
         vehicles = share[path] * departures[trips.pair[path]]
-        state.entries[step, legs.start[path]] = vehicles
-        counts.inflow[step, trips.queue[path]] += vehicles
+        if vehicles > 0:
+            state.entries[step, legs.start[path]] = vehicles
+            counts.inflow[step, trips.queue[path]] += vehicles
 
 
 def _branch(shape: FloatArray, link: int, vehicles: float) -> float:
@@ -120,7 +121,7 @@ def _request(legs: Legs, state: State) -> None:
     for element in range(state.sending.size):
         first, last, total = legs.first_turn[element], legs.first_turn[element + 1], 0.0
         for turn in range(first, last):
-            state.share[turn] = state.front[legs.first_leg[turn] : legs.first_leg[turn + 1]].sum()
+            state.share[turn] = _total(state.front, legs.first_leg[turn], legs.first_leg[turn + 1])
             total += state.share[turn]
         sending = min(state.sending[element], total)
         state.front_total[element], state.sending[element] = total, sending
@@ -129,6 +130,14 @@ def _request(legs: Legs, state: State) -> None:
             state.allowed[turn] = sending
             if legs.turn_link[turn] >= 0:
                 state.requested[legs.turn_link[turn]] += state.share[turn] * sending
+
+
+def _total(values: FloatArray, low: int, high: int) -> float:
+    total = 0.0
+    # Unsigned positions spare Numba its check for negative ones.
+    for position in range(np.uint64(low), np.uint64(high)):
+        total += values[position]
+    return total
 
 
 def _share_full_links(roads: Roads, legs: Legs, state: State) -> None:
@@ -209,7 +218,6 @@ def _pass_nodes(legs: Legs, state: State, counts: Counts, step: int) -> None:
             link = legs.turn_link[turn]
             if link >= 0:
                 counts.inflow[step, link] += outflow * state.share[turn]
-            # Unsigned positions spare Numba its check for negative ones.
             for leg in range(np.uint64(legs.first_leg[turn]), np.uint64(legs.first_leg[turn + 1])):
                 leaving = part * front[leg]
                 front[leg] -= leaving
