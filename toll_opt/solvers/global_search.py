@@ -45,15 +45,22 @@ def solve_globally(
         search.run(gap)
     except KeyboardInterrupt:
         progress.interrupt()
-    return search.local.answer(), min(search.bound, search.local.value)
+    return search.local.answer(), search.bound
 
 
 class _Search:
     """The best tolls come from `local`. The knots always enclose every equilibrium as good."""
 
     def __init__(self, local: Homotopy, knots: Knots) -> None:
-        self.local, self.knots, self.bound = local, knots, -np.inf
+        self.local, self.knots = local, knots
         self.known: list[Assignment] = []
+        self._bounds = [-np.inf]
+
+    @property
+    def bound(self) -> float:
+        """The best yet. One that some tolls have beaten came from round-off, and is dropped."""
+        value, margin = self.local.value, _MARGIN * self.local.scale
+        return min(max(bound for bound in self._bounds if bound <= value + margin), value)
 
     def run(self, gap: float) -> None:
         local = self.local
@@ -111,7 +118,7 @@ class _Search:
             model.cut_off = pyo.Constraint(
                 expr=model.mpec.objective <= local.value + _MARGIN * local.scale
             )
-        self._raise_bound(self._solve(model))
+        self._keep_bound(self._solve(model))
         kept = []
         for k, variable in enumerate(knotted(model.mpec, local.problem)):
             points = self.knots[k]
@@ -129,16 +136,16 @@ class _Search:
         least = self._solve(model).bound
         return -np.inf if least is None else least
 
-    def _raise_bound(self, solution: Solution) -> None:
+    def _keep_bound(self, solution: Solution) -> None:
         if solution.bound is not None:
-            self.bound = max(self.bound, solution.bound)
+            self._bounds.append(solution.bound)
 
     def _bound_and_refine(self, gap: float) -> None:
         """Solve the relaxation, try its tolls, and put knots where its flows lie."""
         local, model = self.local, self._model()
         block = model.mpec
         wanted = max(gap * local.scale / 4, min(local.value - self.bound, local.scale) / 100)
-        self._raise_bound(self._solve(model, mip_abs_gap=wanted))
+        self._keep_bound(self._solve(model, mip_abs_gap=wanted))
         point = local.tidy([variable.value for variable in block.parameter.values()])
         closed = None
         if local.pricing.booths is not None:
