@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy.linalg import qr
 
 from toll_opt.errors import unknown
 from toll_opt.models.parts import new_block, origin_links, require_small, weighted_sum
@@ -33,7 +34,7 @@ def assignment(
     Components:
         flow[link], origin_flow[origin, link], trips[origin, destination]: the variables.
         time[link], total_travel_time, total_cost, user_benefit, objective: expressions.
-        side[name]: the side constraints.
+        side[name]: the side constraints. An equation that follows from the others is inactive.
     """
     if principle not in ("ue", "so"):
         raise unknown("principle", principle, ["ue", "so"])
@@ -87,6 +88,20 @@ def add_side_constraints(block: Any, problem: Problem) -> None:
     for row, name in enumerate(side.names):
         value = weighted_sum(side.links, row, flows) + weighted_sum(side.pairs, row, trips)
         block.side[name] = (float(side.lower[row]), value, float(side.upper[row]))
+    for name in _redundant_equations(problem):
+        block.side[name].deactivate()
+
+
+def _redundant_equations(problem: Problem) -> list[str]:
+    """Those that follow from the others, as one of a gravity model's does. They mislead Ipopt."""
+    side = problem.side_rows
+    equal = np.flatnonzero(side.lower == side.upper)
+    if not equal.size:
+        return []
+    rows = np.c_[side.links[equal].toarray(), side.pairs[equal].toarray(), side.lower[equal]]
+    triangle, order = qr(rows.T, mode="r", pivoting=True)
+    pivots = np.abs(np.diag(triangle))
+    return [side.names[row] for row in equal[order[(pivots > 1e-11 * pivots[0]).sum() :]]]
 
 
 def add_costs(block: Any, problem: Problem, capacity: Mapping[str, Any]) -> None:

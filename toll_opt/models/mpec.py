@@ -7,7 +7,6 @@ import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.calculus.diff_with_pyomo import reverse_sd
-from scipy.linalg import qr
 from scipy.sparse import csr_array
 
 from toll_opt.models.assignment import add_costs, add_flows, add_side_constraints
@@ -147,22 +146,10 @@ def _add_multipliers(block: Any, problem: Problem) -> Any:
             (0, None) if capped else (None, 0)
         )
         block.side[name] = block.spare[name] == limit - block.side[name].body
-    for name in _redundant_equations(problem):
-        block.side[name].deactivate()
-        block.multiplier[name].fix()
+    for name in side.names:
+        if not block.side[name].active:
+            block.multiplier[name].fix()
     return sum(block.multiplier[name] * spare for name, spare in block.spare.items())
-
-
-def _redundant_equations(problem: Problem) -> list[str]:
-    """Those that follow from the others, as one of a gravity model's does. They stall Ipopt."""
-    side = problem.side_rows
-    equal = np.flatnonzero(side.lower == side.upper)
-    if not equal.size:
-        return []
-    rows = np.c_[side.links[equal].toarray(), side.pairs[equal].toarray(), side.lower[equal]]
-    triangle, order = qr(rows.T, mode="r", pivoting=True)
-    pivots = np.abs(np.diag(triangle))
-    return [side.names[row] for row in equal[order[(pivots > 1e-11 * pivots[0]).sum() :]]]
 
 
 def _add_link_costs(block: Any, problem: Problem) -> None:
