@@ -55,7 +55,8 @@ def _best_tolls(
     model = pyo.ConcreteModel()
     model.commute = block = bottleneck_mpec(commute)
     model.objective = pyo.Objective(expr=block.total_cost)
-    tolls, bound = np.clip(0.0, *commute.toll_bounds), None
+    least = np.clip(0.0, *commute.toll_bounds)
+    tolls, bound = least, None
 
     def run() -> tuple[FloatArray, float | None]:
         limit = deadline.left if deadline.left < np.inf else None
@@ -70,7 +71,9 @@ def _best_tolls(
                 tolls, _ = run()
     except KeyboardInterrupt:
         progress.interrupt()
-    return np.where(np.abs(tolls) < 1e-9 * np.abs(tolls).max(), 0.0, tolls), bound
+    tolls = np.where(np.abs(tolls) < 1e-9 * np.abs(tolls).max(), 0.0, tolls)
+    # A solver that was stopped early may have found only poor tolls.
+    return min(least, tolls, key=lambda some: commute.equilibrium(some).total_cost), bound
 
 
 def _ask_for_least_tolls(model: Any, commute: Commute) -> None:

@@ -38,6 +38,7 @@ def _panels(result: CommuteTolls, across: str, up: str) -> tuple[Figure, list[Ax
     for axes, route in zip(panels, commute.routes, strict=False):
         axes.set_title(route.name if route.tollable else f"{route.name} (free)")
         axes.set_xlabel(f"{across} ({commute.time_unit})")
+        axes.tick_params(labelbottom=True)
         axes.axvspan(*commute.schedule_delay.window, color=MUTED, alpha=0.25, lw=0.8)
     for axes in panels[count:]:
         axes.remove()
