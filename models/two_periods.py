@@ -17,7 +17,7 @@ def shared_booths(peak, off_peak, *, max_charge=None, lazy=False, time_limit=Non
     charges up to `max_charge`, and the charges by link and period.
     """
     optima = {"peak": to.assign(peak, "so"), "off_peak": to.assign(off_peak, "so")}
-    if max_charge is None:  # marginal-cost tolls then fit, so there is an answer
+    if max_charge is None:  # room for the marginal-cost tolls, which are always first-best
         max_charge = 2 * max(abs(optimum.marginal_charge).max() for optimum in optima.values())
     model = pyo.ConcreteModel()
     model.peak = to.models.toll_set(optima["peak"], lazy=lazy)
