@@ -85,17 +85,9 @@ MSCP = {
     ),
 }
 REVENUE = {"edc": 555.73, "cdam": 1493.53}
-BOOTHS = {
-    "edc": {"mscp": 12, "minsys": 6, "minrev": 14, "minmax": 8, "mintb": 6, "mintb-minrev": 6},
-    "cdam": {"mscp": 14, "minsys": 10, "minrev": 11, "minmax": 11, "mintb": 9, "mintb-minrev": 8},
-}
+SCHEMES = ("mscp", "minsys", "minrev", "minmax", "mintb", "mintb-minrev")
+BOOTHS = {"edc": (12, 6, 14, 8, 6, 6), "cdam": (14, 10, 11, 11, 9, 8)}
 LARGEST = {
-    "edc": {
-        **{"mscp": 19.83, "minsys": 10.00, "minrev": 14.60},
-        **{"minmax": 10.00, "mintb": 10.00, "mintb-minrev": 10.00},
-    },
-    "cdam": {
-        **{"mscp": 16.88, "minsys": 8.00, "minrev": 17.10},
-        **{"minmax": 8.00, "mintb": 20.03, "mintb-minrev": 21.56},
-    },
+    "edc": (19.83, 10.00, 14.60, 10.00, 10.00, 10.00),
+    "cdam": (16.88, 8.00, 17.10, 8.00, 20.03, 21.56),
 }

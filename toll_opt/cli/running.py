@@ -23,7 +23,9 @@ BAD_INPUT, NO_ANSWER, INTERRUPTED = 2, 3, 130
 def register(app: typer.Typer, command: Callable[..., "Result"]) -> None:
     """Add a command. An argument that is a dataclass stands for all of its fields."""
     own = inspect.signature(command).parameters
-    groups = {name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {
+        name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)
+    }
     groups["output"] = Output
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
     flat = [p for name, p in own.items() if name not in groups]

@@ -1,6 +1,7 @@
 """Study files: a problem, a kind of study and its settings, in TOML."""
 
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
@@ -35,6 +36,15 @@ class Study:
     @property
     def has_network(self) -> bool:
         return self._common.network is not None
+
+    @property
+    def given(self) -> frozenset[str]:
+        """The common keys and tables that the file sets."""
+        return frozenset(self._common.model_fields_set)
+
+    def formats(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """How to read the study's own tables: its `[files]`, unless these options say otherwise."""
+        return {key: options.get(key) or value for key, value in self._common.files}
 
     def problem(self, **options: Any) -> Problem:
         """The problem that the study describes. The options are those of `load`."""

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 from scipy.linalg import qr
@@ -13,6 +14,8 @@ from toll_opt.models.parts import new_block, origin_links, require_small, weight
 from toll_opt.network import FixedDemand, LinearDemand, Problem
 from toll_opt.network.assignment import Principle
 from toll_opt.network.demand import VariableDemand
+
+_END = -1  # a node behind every destination; the network's own nodes are text
 
 
 def assignment(
@@ -79,6 +82,24 @@ def add_flows(block: Any, problem: Problem) -> None:
     # An origin's own balance follows from the others, and would make the rows dependent.
     nodes = [(origin, node) for origin, node in arriving if node != origin]
     block.balance = pyo.Constraint(nodes, rule=lambda b, *node: sum(arriving[node]) == 0)
+    _close_dead_ends(block, problem)
+
+
+def _close_dead_ends(block: Any, problem: Problem) -> None:
+    """Fix at zero each flow that leads to no destination. Left free, it has no interior."""
+    network, graphs = problem.network, defaultdict[str, Any](nx.DiGraph)
+    heads = {link: network.nodes[at] for link, at in zip(network.links, network.head, strict=True)}
+    for origin, link in block.origin_flow:
+        graphs[origin].add_edge(network.nodes[network.tail[network.link_index[link]]], heads[link])
+    for origin, destination in problem.demand.pairs:
+        graphs[origin].add_edge(destination, _END)
+    live = {origin: nx.ancestors(graph, _END) for origin, graph in graphs.items()}
+    carrying = {link for origin, link in block.origin_flow if heads[link] in live[origin]}
+    for (origin, link), flow in block.origin_flow.items():
+        if heads[link] not in live[origin]:
+            flow.fix(0.0)
+        if link not in carrying:
+            block.flow[link].fix(0.0)
 
 
 def add_side_constraints(block: Any, problem: Problem) -> None:

@@ -1,9 +1,7 @@
 """Second-best tolls as a mathematical program with equilibrium constraints (MPEC)."""
 
-from collections import defaultdict
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.calculus.diff_with_pyomo import reverse_sd
@@ -17,7 +15,6 @@ from toll_opt.network.paths import least_costs
 from toll_opt.network.pricing import Parameters, Pricing
 
 TOO_LARGE = "Use the gradient method, which has no such limit."
-_END = -1  # a node behind every destination; the network's own nodes are text
 
 
 def mpec(problem: Problem, pricing: Pricing) -> Any:
@@ -46,7 +43,6 @@ def mpec(problem: Problem, pricing: Pricing) -> Any:
     require_small(problem, TOO_LARGE)
     block, parameters = new_block(), pricing.parameters(problem)
     add_flows(block, problem)
-    close_dead_ends(block, problem)
     add_side_constraints(block, problem)
     add_costs(block, problem, {})
     add_tolls(block, problem, pricing, parameters)
@@ -61,23 +57,6 @@ def mpec(problem: Problem, pricing: Pricing) -> Any:
     block.relaxation = pyo.Param(initialize=0.0, mutable=True, within=pyo.NonNegativeReals)
     block.complementarity = pyo.Constraint(expr=block.gap <= block.relaxation)
     return block
-
-
-def close_dead_ends(block: Any, problem: Problem) -> None:
-    """Fix at zero each flow that leads to no destination. Left free, it has no interior."""
-    network, graphs = problem.network, defaultdict[str, Any](nx.DiGraph)
-    heads = {link: network.nodes[at] for link, at in zip(network.links, network.head, strict=True)}
-    for origin, link in block.origin_flow:
-        graphs[origin].add_edge(network.nodes[network.tail[network.link_index[link]]], heads[link])
-    for origin, destination in problem.demand.pairs:
-        graphs[origin].add_edge(destination, _END)
-    live = {origin: nx.ancestors(graph, _END) for origin, graph in graphs.items()}
-    carrying = {link for origin, link in block.origin_flow if heads[link] in live[origin]}
-    for (origin, link), flow in block.origin_flow.items():
-        if heads[link] not in live[origin]:
-            flow.fix(0.0)
-        if link not in carrying:
-            block.flow[link].fix(0.0)
 
 
 def add_tolls(block: Any, problem: Problem, pricing: Pricing, parameters: Parameters) -> None:

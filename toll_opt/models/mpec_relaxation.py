@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import NegativeCycleError
 
 from toll_opt.errors import InputError, TooLargeError, listing
 from toll_opt.models.assignment import add_flows
-from toll_opt.models.mpec import add_objective, add_route_choice, add_tolls, close_dead_ends
+from toll_opt.models.mpec import add_objective, add_route_choice, add_tolls
 from toll_opt.models.mpec_enclosure import Curve, bend, enclose
 from toll_opt.models.parts import new_block, origin_links
 from toll_opt.network import Assignment, FixedDemand, Problem
@@ -65,7 +65,6 @@ def relaxation(
     """
     block, parameters = new_block(), pricing.parameters(problem)
     add_flows(block, problem)
-    close_dead_ends(block, problem)
     add_tolls(block, problem, pricing, parameters)
     block.cost = pyo.Var(problem.network.links)
     add_route_choice(block, problem)

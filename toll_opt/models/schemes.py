@@ -1,4 +1,4 @@
-"""Blocks that measure a toll vector, for objectives over a toll set (Yildirim and Hearn, table 2)."""
+"""Blocks that measure the tolls of a toll set, for objectives (Yildirim and Hearn, table 2)."""
 
 from collections.abc import Mapping
 from typing import Any

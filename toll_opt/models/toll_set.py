@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
@@ -30,9 +30,6 @@ class Target:
     optimum: Assignment
     binding: IntArray
     keep_optimal: bool
-
-    def __deepcopy__(self, memo: Any) -> Self:  # cloning a model need not copy the network
-        return self
 
 
 def toll_set(
@@ -65,6 +62,7 @@ def toll_set(
         toll[link], charge[link], multiplier[constraint]: variables. The charge is β + γ.
         revenue: an expression, the charges times the flows.
         limit[description]: the planner's limits.
+        optimum: the assignment itself, for objectives that need its flows or costs.
     """
     require_optimum(optimum)
     limits = limits or optimum.problem.limits
@@ -109,7 +107,7 @@ def _add_multipliers(block: Any, optimum: Assignment, choice: Multipliers) -> No
     side, written = optimum.problem.side_rows, len(optimum.problem.constraints)
     binding = np.flatnonzero(optimum.binds)
     keep_optimal = choice == "optimal" and bool((binding < written).any())
-    block.target = Target(optimum, binding, keep_optimal)
+    block.optimum, block.target = optimum, Target(optimum, binding, keep_optimal)
     block.multiplier = pyo.Var([side.names[row] for row in binding])
     given = {} if isinstance(choice, str) else dict(choice)
     require_numbers(np.array(list(given.values()), float), "A multiplier", list(given), "any")

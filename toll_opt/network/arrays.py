@@ -1,12 +1,13 @@
 """Array types, and the checks that turn a user's numbers into read-only arrays."""
 
-from collections.abc import Sequence
-from typing import Any, Literal, TypeAlias
+from collections.abc import Mapping, Sequence
+from inspect import signature
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from toll_opt.errors import InputError, listing
+from toll_opt.errors import InputError, listing, unknown
 
 FloatArray: TypeAlias = NDArray[np.float64]
 IntArray: TypeAlias = NDArray[np.int64]
@@ -15,6 +16,7 @@ BoolArray: TypeAlias = NDArray[np.bool_]
 # Formulas take an array of every entry with `at=ALL`, or one Pyomo expression with `at=index`.
 Index: TypeAlias = int | slice
 ALL = slice(None)
+_T = TypeVar("_T")
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
@@ -50,3 +52,12 @@ def settle(instance: object, **fields: object) -> None:
     """Store normalised fields from a frozen dataclass's `__post_init__`."""
     for name, value in fields.items():
         object.__setattr__(instance, name, value)
+
+
+def rebuilt(instance: _T, changes: Mapping[str, Any]) -> _T:
+    """A new instance, whose other arguments are the old one's attributes of the same names."""
+    names = list(signature(type(instance)).parameters)
+    if strange := [name for name in changes if name not in names]:
+        raise unknown("argument", strange[0], names)
+    kept = {name: getattr(instance, name) for name in names if name not in changes}
+    return type(instance)(**kept, **changes)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,10 @@ class Assignment(Result):
         for array in (self.tolls, self.flow, self.trips, self.origin_flow, self.multipliers):
             read_only(array)
 
+    def __deepcopy__(self, memo: Any) -> Self:
+        """It never changes, so cloning a model that holds one need not copy the network."""
+        return self
+
     def __repr__(self) -> str:
         return (
             f"Assignment({self.problem.name}, {self.principle}, "
@@ -79,7 +83,7 @@ class Assignment(Result):
         value = side.links @ self.flow + side.pairs @ self.trips
         size = abs(side.links) @ self.flow + abs(side.pairs) @ self.trips
         slack = np.minimum(side.upper - value, value - side.lower)
-        return np.logical_or(slack <= 1e-9 * size, self.multipliers != 0)
+        return np.asarray((slack <= 1e-9 * size) | (self.multipliers != 0))
 
     @property
     def trip_cost(self) -> float:

@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from toll_opt.errors import InputError, listing
-from toll_opt.network.arrays import ALL, FloatArray, Index, column, require_numbers
+from toll_opt.network.arrays import ALL, FloatArray, Index, column, rebuilt, require_numbers
 
 
 class Delay(ABC):
@@ -39,6 +39,10 @@ class Delay(ABC):
     @abstractmethod
     def curvature(self, flow: FloatArray) -> FloatArray:
         """s″(v), finite at every flow."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some parameters changed. Each must be kept under its own name."""
+        return rebuilt(self, changes)
 
     def externality(self, flow: FloatArray) -> FloatArray:
         """v·s′(v): the delay that one more traveller causes the others."""
@@ -140,7 +144,7 @@ class Conical(Delay):
     def curvature(self, flow: FloatArray) -> FloatArray:
         spare: FloatArray = self._spare(flow)
         bend = self.free_flow_time * (self.alpha * self.beta / self.capacity) ** 2
-        return bend / np.hypot(spare, self.beta) ** 3
+        return np.asarray(bend / np.hypot(spare, self.beta) ** 3)
 
     def _spare(self, flow: Any, at: Index = ALL) -> Any:
         return self.alpha[at] * (1 - flow / self.capacity[at])

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from toll_opt.network.arrays import (
     IntArray,
     column,
     read_only,
+    rebuilt,
     require_numbers,
 )
 from toll_opt.network.delay import Delay
@@ -86,6 +88,12 @@ class Network:
     def __repr__(self) -> str:
         return f"Network({len(self.nodes)} nodes, {len(self.links)} links)"
 
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some of its arguments changed, such as `delay`."""
+        nodes = np.array(self.nodes, dtype=object)
+        ends = {"from_nodes": nodes[self.tail], "to_nodes": nodes[self.head]}
+        return rebuilt(self, {**ends, "no_through": nodes[~self.through], **changes})
+
     @cached_property
     def fixed_cost(self) -> FloatArray:
         """The generalised cost that does not depend on flow, in units of time."""
@@ -99,7 +107,7 @@ class Network:
     def open_links(self, origin: int) -> BoolArray:
         """The links that a trip from this node may take."""
         leaves = np.logical_or(self.through[self.tail], self.tail == origin)
-        return np.logical_and(leaves, self.through[origin] | (self.head != origin))
+        return np.asarray(leaves & (self.through[origin] | (self.head != origin)))
 
     def positions(self, links: Iterable[object]) -> IntArray:
         """Where the named links stand."""

@@ -25,7 +25,7 @@ class Parameters(NamedTuple):
         names: a link, or the links of a group joined by `+`.
         matrix: a row for each link of the network, a column for each parameter.
         min_revenue, max_revenue: infinite where there is no limit.
-        notes: states the default upper bound, if it is used.
+        notes: states the default upper bound, if it applies.
     """
 
     names: tuple[str, ...]

@@ -117,12 +117,10 @@ def solve(
         return Solution("local" if converged else "feasible", objective, None, seconds)
     if converged and not program.integer.any():
         bound = objective
-    return Solution(
-        "optimal" if _meets(objective, bound) else "feasible", objective, bound, seconds
-    )
+    return Solution("optimal" if meets(objective, bound) else "feasible", objective, bound, seconds)
 
 
-def _meets(objective: float, bound: float | None) -> bool:
+def meets(objective: float, bound: float | None) -> bool:
     return bound is not None and abs(objective - bound) <= TOLERANCE * (1 + abs(objective))
 
 
@@ -156,7 +154,7 @@ def _with_whole_numbers(
 ) -> Answer:
     """Make the integers exact: x ≤ M·y lets x be large when y is only nearly 0."""
     values, broken = _rounded(program, answer)
-    if not broken or (values is not None and _meets(_cost(program, values), answer.bound)):
+    if not broken or (values is not None and meets(_cost(program, values), answer.bound)):
         return replace(answer, values=values)
     found = [] if values is None else [replace(answer, values=values)]
     if highs_options is not None:

@@ -127,7 +127,7 @@ class Landscape:
         # Where flows don't respond, this keeps a step to about the cost of a trip.
         reach = point.equilibrium.trip_cost / directions.max(axis=0)
         least = np.abs(self.gradient(point)[chosen] * reach).max() + 1e-6 * self.scale
-        return hessian + np.diag(least / reach**2 + 1e-6 * np.abs(hessian.diagonal()))
+        return np.asarray(hessian + np.diag(least / reach**2 + 1e-6 * np.abs(hessian.diagonal())))
 
     def _direction(
         self, point: Point, chosen: IntArray, slope: FloatArray, hessian: FloatArray
@@ -159,7 +159,7 @@ class Landscape:
             parameters[chosen] += length * direction
             tried.append(trial := self.at(parameters, point))
             step = (trial.parameters - point.parameters)[chosen]
-            if not trial.value < point.value + 1e-4 * min(slope @ step, 0.0):
+            if not trial.value < point.value + 1e-4 * min(float(slope @ step), 0.0):
                 long = length
             else:
                 accepted = trial

@@ -1,7 +1,7 @@
 """Solve a user's Pyomo model, generating the rows of any lazy toll sets in it."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
@@ -10,12 +10,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from toll_opt import progress
-from toll_opt.errors import InputError, TimeLimitError, UnboundedError
+from toll_opt.errors import InfeasibleError, InputError, TimeLimitError, UnboundedError
 from toll_opt.models.parts import weighted_sum
 from toll_opt.models.toll_set import Target, variables
 from toll_opt.solvers import access
 from toll_opt.solvers.access import Solution, Solvers
 from toll_opt.solvers.cycles import FAR, CycleRows, Rows
+
+_LATE = "Time ran out before the tolls were first-best. Allow more."
 
 
 def solve(
@@ -34,24 +36,91 @@ def solve(
         return access.solve(model, solvers, time_limit=time_limit)
     if time_limit is not None and not time_limit >= 0:
         raise InputError(f"The time limit must be a number of seconds, not {time_limit}.")
-    started, deadline = perf_counter(), progress.Deadline(time_limit)
-    toll_sets = [_LazySet(block) for block in blocks]
-
-    def generate() -> Solution:
-        while True:
-            solution = access.solve(model, solvers, time_limit=deadline.left)
-            if not sum(toll_set.cut_off() for toll_set in toll_sets):
-                return replace(solution, seconds=perf_counter() - started)
-            if deadline.passed:
-                raise TimeLimitError("Time ran out before the tolls were first-best. Allow more.")
-            progress.report(f"Toll set: {sum(len(block.cycles) for block in blocks)} rows")
-
+    started, generation = perf_counter(), _Generation(model, blocks, solvers, time_limit)
     try:
-        return generate()
+        solution = generation.run()
     except UnboundedError:  # perhaps only for want of rows, which a point far away reveals
         with _boxed(blocks):
-            generate()
-        return generate()
+            generation.run()
+        solution = generation.run()
+    return replace(solution, seconds=perf_counter() - started)
+
+
+class _Generation:
+    def __init__(
+        self, model: Any, blocks: list[Any], solvers: Solvers | None, time_limit: float | None
+    ) -> None:
+        self._model, self._solvers, self._deadline = model, solvers, progress.Deadline(time_limit)
+        self._toll_sets = [_LazySet(block) for block in blocks]
+        self._variables = [v for v in model.component_data_objects(pyo.Var) if not v.fixed]
+        self._integers = [v for v in self._variables if not v.is_continuous()]
+
+    def run(self) -> Solution:
+        if not self._integers:
+            return self._generate()
+        with self._continuous(fixed=False):  # rows are far cheaper to find without branching
+            self._generate()
+        return self._branch()
+
+    def _cut_off(self) -> int:
+        return sum(toll_set.cut_off() for toll_set in self._toll_sets)
+
+    def _generate(self) -> Solution:
+        while True:
+            solution = access.solve(self._model, self._solvers, time_limit=self._deadline.left)
+            if not (rows := self._cut_off()):
+                return solution
+            if self._deadline.passed:
+                raise TimeLimitError(_LATE)
+            progress.report(f"Toll set: {rows} more rows")
+
+    def _branch(self) -> Solution:
+        """Each MILP gives a bound, and its integers, once the tolls are mended, may give an answer."""
+        objective = next(self._model.component_data_objects(pyo.Objective, active=True), None)
+        sense = 1 if objective is None else int(objective.sense)
+        best, bound = np.inf, -np.inf
+        values: list[float] = []
+        while not self._deadline.passed and not (values and access.meets(best, bound)):
+            # Until there is an answer, keep most of the time for the next try.
+            share = self._deadline.share(0.9 if values else 0.3)
+            try:
+                relaxed = access.solve(self._model, self._solvers, time_limit=share.left)
+                bound = max(bound, -np.inf if relaxed.bound is None else sense * relaxed.bound)
+                whole = not self._cut_off()
+                with suppress(InfeasibleError), self._continuous(fixed=True):
+                    if (value := sense * self._generate().objective) < best:
+                        best, values = value, [variable.value for variable in self._variables]
+            except TimeLimitError:
+                break
+            self._load(values)  # the next MILP starts from them
+            if whole and values and not share.passed:  # it stopped for a reason of its own
+                break
+        if not values:
+            raise TimeLimitError(_LATE)
+        self._load(values)
+        proven = sense * bound if np.isfinite(bound) else None
+        return Solution(
+            "optimal" if access.meets(best, bound) else "feasible", sense * best, proven, 0.0
+        )
+
+    def _load(self, values: list[float]) -> None:
+        for variable, value in zip(self._variables, values, strict=False):
+            variable.set_value(value, skip_validation=True)
+
+    @contextmanager
+    def _continuous(self, fixed: bool) -> Iterator[None]:
+        """Relax the integers, or hold them where they are."""
+        before = [(v.domain, v.lower, v.upper) for v in self._integers]
+        for variable in self._integers:
+            bounds = (variable.value,) * 2 if fixed else variable.bounds
+            variable.domain, variable.bounds = pyo.Reals, bounds
+        try:
+            yield
+        finally:
+            for variable, (domain, lower, upper) in zip(self._integers, before, strict=True):
+                variable.domain, variable.bounds = domain, (lower, upper)
+                if not fixed:
+                    variable.set_value(None)
 
 
 def _is_lazy(block: Any) -> bool:

@@ -86,6 +86,9 @@ class SubsetSearch:
         if first_best is not None:
             sources.insert(0, landscape.nearest(first_best))
             self._keep(landscape.at(sources[0], landscape.origin))
+        elif self._marginal.size <= _SHORTLIST:
+            every = np.arange(self._marginal.size)
+            self._keep(landscape.descend(landscape.origin, every, 25, ROUGH))
         for tolls in sources:
             order = np.lexsort((-np.abs(tolls), ~self._forced))
             for count in counts:
@@ -111,9 +114,15 @@ class SubsetSearch:
     def _shake(self, counts: Sequence[int]) -> None:
         """Random moves round each count in turn: in from a neighbour, or a swap of one or two."""
         landscape, random, idle = self._landscape, self._random, 0
+        # With few counts asked for, the larger ones next to them are worth knowing too.
+        nearby = (
+            sorted({count + more for count in counts for more in range(3)})
+            if len(counts) < 4
+            else counts
+        )
         while idle < _PATIENCE and not landscape.deadline.passed:
             before = sum(self.best(count).value for count in counts)
-            for count in random.permutation(counts).tolist():
+            for count in random.permutation(nearby).tolist():
                 best = self.best(count)
                 solved = best.feasible and best.value <= self._floor + 1e-9 * landscape.scale
                 if count == 0 or solved or landscape.deadline.passed:

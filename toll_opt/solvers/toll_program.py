@@ -25,7 +25,7 @@ _Status = highspy.HighsModelStatus
 
 
 class TollProgram:
-    """Its first columns are the links' charges, then the multipliers. All are in units of `unit`."""
+    """Its first columns are the links' charges, then the multipliers, in units of `unit`."""
 
     def __init__(
         self, program: Program, pricing: Any, options: Mapping[str, Any], threads: int | None = None
@@ -46,7 +46,7 @@ class TollProgram:
 
     @property
     def columns(self) -> int:
-        return self.lower.size
+        return len(self.lower)
 
     @property
     def rows(self) -> Rows:
@@ -76,7 +76,7 @@ class TollProgram:
                 links = np.flatnonzero(reach[: self.links] > 0)
                 excess = sign * self.pick(links) - self.pick(np.full(links.size, self._largest))
                 self.add_rows(Rows(excess, np.full(links.size, -np.inf), np.zeros(links.size)))
-        return 1.0 * (np.arange(self.columns) == self._largest)
+        return np.eye(1, self.columns, self._largest)[0, :]
 
     def hold_optimum(self) -> None:
         """Keep only the optima of the last solve, by complementary slackness.

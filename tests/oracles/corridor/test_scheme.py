@@ -15,6 +15,7 @@ from toll_opt.network.corridor import (
     Profile,
     SpeedDensity,
     Triangular,
+    layout,
 )
 from toll_opt.oracles.corridor import CorridorOracle, CurrentSpeeds, SimulatedTimes, Traffic, Trips
 from toll_opt.oracles.policies import FixedTolls
@@ -63,14 +64,15 @@ def jump(left, right):
     ],
     ids=["shock", "backward shock", "fan", "triangular shock", "triangular release"],
 )
-def test_converges_to_shocks_and_rarefactions(curve, left, right, exact, order):
+def test_converges_to_shocks_and_rarefactions(curve, left, right, exact, order, monkeypatch):
+    monkeypatch.setattr(layout, "_LARGEST_GRID", np.inf)
     errors = []
-    for cell in 0.1, 0.1 / 8:
+    for cell in 0.1, 0.1 / 16:
         corridor = road(cell, round(3.6 / cell) + 1, curve, initial_density=jump(left, right))
         last = densities(corridor).iloc[-1]
         errors.append(np.abs(last - exact((last.index - 5) / last.name)).mean())
-    assert errors[1] < errors[0] / 8**order
-    assert errors[1] < 0.01 * abs(right - left)
+    assert errors[1] < errors[0] / 16**order
+    assert errors[1] < 0.005 * abs(right - left)
 
 
 @pytest.mark.parametrize(

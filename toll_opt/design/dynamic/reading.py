@@ -79,14 +79,13 @@ def _own(study: Study, settings: DynamicSettings, options: RunOptions) -> Dynami
             f'{study.path} needs network = "NAME OR FOLDER", or else links, time_step and horizon '
             "in [dynamic]. Add them."
         )
-    common = study._common
-    idle = common.model_fields_set - {"version", "kind", "name", "description", "files"}
+    idle = study.given - {"version", "kind", "name", "description", "files"}
     if idle := idle | ({"dynamic.conversion"} if settings.conversion else set()):
         raise InputError(
             f"{study.path}: without a static network there is no use for {listing(sorted(idle))}. "
             "Remove it, or set it in [dynamic]."
         )
-    formats = {key: options.reading.get(key) or value for key, value in common.files}
+    formats = study.formats(options.reading)
 
     def table(key: str, columns: Sequence[str], optional: Sequence[str] = ()) -> Table:
         source = getattr(settings, key)

@@ -1,15 +1,15 @@
 """First-best tolls: those under which the system optimum is an equilibrium."""
 
 from toll_opt.design.first_best.comparison import Comparison, compare
-from toll_opt.design.first_best.design import TollDesign, design_tolls
+from toll_opt.design.first_best.design import design_tolls
 from toll_opt.design.first_best.ranges import toll_ranges
-from toll_opt.design.first_best.schemes import SCHEMES, DesignOptions, Scheme
+from toll_opt.design.first_best.result import TollDesign
+from toll_opt.design.first_best.schemes import SCHEMES, Scheme
 from toll_opt.design.first_best.verification import Verification, verify
 
 __all__ = [
     "SCHEMES",
     "Comparison",
-    "DesignOptions",
     "Scheme",
     "TollDesign",
     "Verification",

@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from toll_opt import progress
-from toll_opt.design.first_best.design import TollDesign, design_tolls
+from toll_opt.design.first_best.design import design_tolls
+from toll_opt.design.first_best.result import TollDesign
 from toll_opt.design.first_best.schemes import SCHEMES, DesignOptions, Scheme, find_scheme
 from toll_opt.errors import InputError, SolveError, listing
 from toll_opt.network import Assignment, Problem
@@ -100,13 +101,21 @@ def compare(
 ) -> Comparison:
     """Design and verify these schemes' tolls; by default, those of every scheme that applies.
 
-    The options are the fields of `DesignOptions`, such as `time_limit`, in seconds a scheme.
     Ctrl-C gives the schemes so far. A scheme without an answer is listed in `failures`.
+
+    Keyword Args:
+        time_limit: seconds for a scheme, ties included but not its verification. By default a
+            linear program runs to its end, and the search for booths gets 30 s.
+        break_ties: whether to go on to fewer booths and a smaller top charge. That gets 5 s, or a
+            quarter of the time limit if that is more, and never runs past the limit.
+        multipliers: as in `toll_set`.
+        solvers: others than HiGHS and Ipopt, or options for them.
+        threads: for shortest paths; by default every core.
 
     Raises:
         SolveError: if no scheme has an answer, marginal-cost pricing aside.
     """
-    settings, chosen = DesignOptions(**options), _choose(problem, schemes)
+    settings, chosen = DesignOptions.of(options), _choose(problem, schemes)
     designs: dict[str, TollDesign] = {}
     failures: dict[str, SolveError] = {}
     with progress.task():
@@ -117,18 +126,16 @@ def compare(
             try:
                 if progress.interrupted():
                     raise SolveError(f"{scheme.name} was not reached before the interruption.")
-                design = design_tolls(optimum, scheme, settings, hints=list(designs.values()))
-                progress.report(f"Verifying {scheme.name}")
-                design.verification  # noqa: B018 (made now, while progress is shown)
-                designs[scheme.name] = design
+                hints = list(designs.values())
+                designs[scheme.name] = design_tolls(optimum, scheme, hints=hints, **options)
             except SolveError as error:
                 failures[scheme.name] = error
             except KeyboardInterrupt:
                 progress.interrupt()
                 failures[scheme.name] = SolveError(f"{scheme.name} was interrupted.")
-        if failures and not (progress.interrupted() and designs):
-            if all(design.status == "formula" for design in designs.values()):
-                raise next(iter(failures.values()))
+        answered = [d for d in designs.values() if d.status != "formula" or progress.interrupted()]
+        if failures and not answered:
+            raise next(iter(failures.values()))
     in_order = {s.name: designs[s.name] for s in chosen if s.name in designs}
     return Comparison(equilibrium, optimum, in_order, {k: str(v) for k, v in failures.items()})
 

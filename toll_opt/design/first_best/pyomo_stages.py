@@ -1,5 +1,6 @@
 """The same stages as Pyomo models: for a named solver, and for objectives that are not linear."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ def run_stages(model: Any, scheme: Scheme, options: DesignOptions, deadline: Dea
         model.objective = pyo.Objective(expr=_goal(model, scheme.objective))
     solution = solve(model, options.solvers, time_limit=deadline.left)
     found = Found(_point(pricing), solution.objective, solution.bound, solution.status, big_m)
+    if solution.status == "local":
+        return _with_exact_zeros(model, found, options, deadline)
     if not options.break_ties or solution.status != "optimal":
         return found
     deadline, model.held = options.tie_deadline(deadline), pyo.ConstraintList()
@@ -41,6 +44,22 @@ def run_stages(model: Any, scheme: Scheme, options: DesignOptions, deadline: Dea
         progress.interrupt()
     except SolveError as error:  # the tolls in hand are still good
         found.notes.append(f"Ties were left unbroken. {error}")
+    return found
+
+
+def _with_exact_zeros(
+    model: Any, found: Found, options: DesignOptions, deadline: Deadline
+) -> Found:
+    """An interior point only nears its bounds: fix the faintest charges at zero, if that is free."""
+    pricing = model.pricing
+    faint = 1e-6 * pricing.optimum.trip_cost
+    for charge in pricing.charge.values():
+        if abs(charge.value) < faint and (charge.lb or 0.0) <= 0 <= (charge.ub or 0.0):
+            charge.bounds = (0.0, 0.0)
+    with suppress(SolveError):
+        solution = solve(model, options.solvers, time_limit=deadline.left)
+        if solution.objective <= found.objective + 1e-7 * abs(found.objective):
+            return Found(_point(pricing), solution.objective, None, solution.status)
     return found
 
 

@@ -1,8 +1,8 @@
 """The toll schemes: what each minimises over the toll set, and how it is sought."""
 
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Literal, TypeAlias
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
@@ -84,16 +84,7 @@ def find_scheme(scheme: str | Scheme, problem: Problem) -> Scheme:
 
 @dataclass(frozen=True, kw_only=True)
 class DesignOptions:
-    """How to seek a scheme's tolls.
-
-    Attributes:
-        time_limit: seconds for a scheme, ties included but not its verification. By default a
-            linear program runs to its end, and the search for booths gets 30 s.
-        break_ties: whether to go on to fewer booths and a smaller top charge. That gets 5 s, or a
-            quarter of the time limit if that is more, and never runs past the limit.
-        multipliers: as in `toll_set`.
-        threads: for shortest paths; by default every core.
-    """
+    """The options of `compare`, which says what they mean."""
 
     time_limit: float | None = None
     break_ties: bool = True
@@ -104,6 +95,14 @@ class DesignOptions:
     def __post_init__(self) -> None:
         if self.time_limit is not None and not self.time_limit > 0:
             raise InputError(f"The time limit must be positive seconds, not {self.time_limit}.")
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        """From keywords, where `None` leaves the default."""
+        known = [item.name for item in fields(cls)]
+        if strange := [name for name in options if name not in known]:
+            raise unknown("option", strange[0], known)
+        return cls(**{name: value for name, value in options.items() if value is not None})
 
     def deadline(self, scheme: Scheme) -> Deadline:
         counts_booths = scheme.objective == "booths"

@@ -83,5 +83,5 @@ class Stages:
         if objective == "largest":
             return self._program.largest_charge()
         if objective == "booths":  # any point will do to start from, and small tolls are sparse
-            return 1.0 * (self._program.lower[: self._program.links] >= 0)
+            return np.where(self._program.lower[: self._program.links] >= 0, 1.0, 0.0)
         return np.asarray(self._arrays.linear[:1].toarray().ravel())

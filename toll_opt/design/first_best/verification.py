@@ -1,6 +1,7 @@
 """Are these tolls first-best? Nothing here is shared with the programs that design them."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,14 @@ from toll_opt.errors import InputError, UnboundedError
 from toll_opt.models.toll_set import require_optimum
 from toll_opt.network import Assignment, Problem
 from toll_opt.network.arrays import FloatArray
-from toll_opt.network.graph import LinkValues
 from toll_opt.network.gap import excess_cost
+from toll_opt.network.graph import LinkValues
 from toll_opt.results import Result
 from toll_opt.solvers.assign import assign
 
 GAP_TOLERANCE = 1e-8
 COST_TOLERANCE = 1e-6
+_CIRCLES = "The subsidies pay for driving in circles."
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,13 @@ class Verification(Result):
             or by travelling more or less.
         cost_error: how far the net benefit of the tolled equilibrium, solved afresh, falls short
             of the optimum's.
+        cold_error: the same from a cold start. It differs only where a note says so.
     """
 
     verified: bool
     relative_gap: float
     cost_error: float
+    cold_error: float
     notes: tuple[str, ...] = ()
 
     def __bool__(self) -> bool:
@@ -41,11 +45,15 @@ class Verification(Result):
 
     def to_dict(self) -> dict[str, Any]:
         figures = {"relative_gap": self.relative_gap, "cost_error": self.cost_error}
+        figures["cold_error"] = self.cold_error
         return {"verified": self.verified, **figures, "notes": list(self.notes)}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        checks = pd.Index(["relative_gap", "cost_error"], name="check")
-        return {"checks": pd.DataFrame({"value": [self.relative_gap, self.cost_error]}, checks)}
+        checks = pd.Series(self.headline(), dtype=object).rename_axis("check")
+        return {"checks": checks.to_frame("value")}
+
+    def preview(self) -> list[pd.DataFrame]:
+        return []
 
 
 def verify(
@@ -64,24 +72,46 @@ def verify(
     if not 0 < tolerance < 1:
         raise InputError(f"The tolerance must lie between 0 and 1, not {tolerance}.")
     problem, tolls = _unaided(optimum, optimum.problem.network.link_vector(charges))
+    solve = partial(assign, problem, tolls=tolls, gap=1e-11, threads=threads)
     try:
-        fresh = assign(problem, tolls=tolls, gap=1e-11, threads=threads)
+        fresh = solve(time_limit=10 + 20 * optimum.seconds)
         gap = _gap(optimum, fresh)
     except (NegativeCycleError, UnboundedError):
-        return Verification(False, np.inf, np.inf, ("The subsidies pay for driving in circles.",))
-    error = (optimum.net_benefit - fresh.net_benefit) / (optimum.total_cost or 1.0)
-    balanced, reached = gap <= tolerance, abs(error) <= max(tolerance, COST_TOLERANCE)
-    notes = []
+        return Verification(False, np.inf, np.inf, np.inf, (_CIRCLES,))
+    balanced, allowed, notes = gap <= tolerance, max(tolerance, COST_TOLERANCE), []
+    error = cold_error = _shortfall(optimum, fresh)
+    if gap <= GAP_TOLERANCE and abs(error) > allowed and _is_inexact(optimum, fresh):
+        notes.append(
+            "These tolls leave travellers all but indifferent between routes. From a cold start, "
+            f"flows with a gap of {fresh.relative_gap:.0e} were still worse by {error:.1e} of "
+            "total cost, so the equilibrium was re-solved from the optimum's own flows."
+        )
+        error = _shortfall(optimum, solve(warm_start=optimum))
     if not balanced:
         notes.append(f"The optimum is no equilibrium under these tolls: its gap is {gap:.1e}.")
-    if not reached:
+    if abs(error) > allowed:
         side = "worse" if error > 0 else "better, by breaking a limit,"
         notes.append(f"Solved afresh, the equilibrium is {side} by {abs(error):.1e} of total cost.")
-    if not reached and fresh.relative_gap > COST_TOLERANCE / 100:
-        notes.append(f"That solve stopped at a gap of {fresh.relative_gap:.1e}.")
-    elif balanced and not reached:
-        notes.append("Links of constant time admit other equilibria beside the optimum.")
-    return Verification(bool(balanced and reached), gap, error, tuple(notes))
+        if gap <= GAP_TOLERANCE:
+            notes.append("Links of constant time admit other equilibria beside the optimum.")
+    verified = bool(balanced and abs(error) <= allowed)
+    return Verification(verified, gap, error, cold_error, tuple(notes))
+
+
+def _shortfall(optimum: Assignment, fresh: Assignment) -> float:
+    return (optimum.net_benefit - fresh.net_benefit) / (optimum.total_cost or 1.0)
+
+
+def _is_inexact(optimum: Assignment, fresh: Assignment) -> bool:
+    """Whether the optimum is the better equilibrium of the two, so that `fresh` refutes nothing.
+
+    Equilibria are the minima of Beckmann's function: a true rival would tie with the optimum.
+    """
+    network = optimum.problem.network
+    area = network.delay.integral(fresh.flow) - network.delay.integral(optimum.flow)
+    paid = (network.fixed_cost + fresh.tolls) * (fresh.flow - optimum.flow)
+    above = (area + paid).sum() - (fresh.user_benefit - optimum.user_benefit)
+    return bool(above > 1e-9 * abs(optimum.net_benefit - fresh.net_benefit))
 
 
 def _unaided(optimum: Assignment, charges: FloatArray) -> tuple[Problem, FloatArray]:
@@ -96,7 +126,7 @@ def _unaided(optimum: Assignment, charges: FloatArray) -> tuple[Problem, FloatAr
 
 
 def _gap(optimum: Assignment, fresh: Assignment) -> float:
-    """The optimum's gap under the tolls of `fresh`, and under its prices for any limits on trips."""
+    """The optimum's gap under the tolls of `fresh`, and its prices for any limits on trips."""
     cost = optimum.cost + fresh.tolls + fresh.constraint_cost
     # Subsidies can bring whole loops to a cost of zero, and round-off to just below.
     cost[(cost < 0) & (cost > -GAP_TOLERANCE * optimum.trip_cost)] = 0.0

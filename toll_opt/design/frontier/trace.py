@@ -8,7 +8,7 @@ from numbers import Integral
 import numpy as np
 
 from toll_opt import progress
-from toll_opt.design.first_best import DesignOptions, design_tolls
+from toll_opt.design.first_best import design_tolls
 from toll_opt.design.first_best.comparison import system_optimum
 from toll_opt.design.frontier.result import Frontier, FrontierPoint
 from toll_opt.design.second_best.result import share_of_gain
@@ -95,11 +95,8 @@ def _fewest_first_best(
     barred = [link for link in problem.network.links if link not in tollable]
     limited = problem.replace(limits=replace(problem.limits, untollable=barred))
     try:
-        design = design_tolls(
-            replace(optimum, problem=limited),
-            "mintb",
-            DesignOptions(time_limit=seconds, break_ties=False),
-        )
+        within = replace(optimum, problem=limited)
+        design = design_tolls(within, "mintb", time_limit=seconds, break_ties=False)
     except SolveError:
         return None, ["No first-best tolls were found on the tollable links, within the limits."]
     # Side constraints stay in force in every equilibrium here, and price themselves.

@@ -47,8 +47,7 @@ def _corridor(
     if given.observations is None:
         choice = LaneChoice(potential, given.alpha, given.eta, given.gamma)
     else:
-        formats = {key: reading.get(key) or value for key, value in study._common.files}
-        fit = calibrate_choice(study.resolve(given.observations), **formats)
+        fit = calibrate_choice(study.resolve(given.observations), **study.formats(reading))
         choice = fit.choice(potential)
     with _naming(study):
         lane = settings.general_lane.lane()

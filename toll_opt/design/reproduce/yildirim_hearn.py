@@ -32,9 +32,9 @@ _NOTES = {
 
 
 def rows(sioux_falls: Path | None = None) -> list[Row]:
-    found = []
+    found: list[Row] = []
     for case in _LABELS:
-        schemes = list(published.BOOTHS.get(case, ["mscp"]))
+        schemes = published.SCHEMES if case in published.BOOTHS else ["mscp"]
         comparison = compare(load(f"nine-node-{case}"), schemes)
         found += _assignment_rows(case, comparison.user_equilibrium)
         found += _assignment_rows(case, comparison.system_optimum)
@@ -104,10 +104,10 @@ def _scheme_rows(case: str, comparison: Comparison) -> Iterator[Row]:
         figures = mscp.to_dict()
         yield _row(f"{table}, γ·v", published.CONSTRAINT_REVENUE, figures["constraint_revenue"])
         yield _row(f"{table}, β·v", published.TOLL_REVENUE, figures["toll_revenue"])
-    for name, design in comparison.schemes.items():
+    for at, (name, design) in enumerate(comparison.schemes.items()):
         label, goal = f"{table} {name},", design.scheme.objective
         yield _row(f"{label} revenue", published.REVENUE[case], design.revenue)
         note = "" if goal in (None, "booths") else _TIE_NOTE
-        yield _row(f"{label} booths", published.BOOTHS[case][name], design.booths, note)
+        yield _row(f"{label} booths", published.BOOTHS[case][at], design.booths, note)
         note = "" if goal in (None, "largest") else _LARGEST_NOTE
-        yield _row(f"{label} largest charge", published.LARGEST[case][name], design.max_toll, note)
+        yield _row(f"{label} largest charge", published.LARGEST[case][at], design.max_toll, note)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, get_args
+from typing import NamedTuple, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -80,7 +80,7 @@ def second_best(
         elif name == "global":
             found = _Found(*solve_globally(problem, pricing, deadline=deadline, solvers=solvers))
         else:
-            search = method if isinstance(method, Search) else Search(method=name, seed=seed)
+            search = method if isinstance(method, Search) else Search(cast(Method, name), seed=seed)
             search = replace(search, time_limit=time_limit or search.time_limit)
             found, seed = _by_outer_loop(problem, pricing, search), search.seed
         fresh = _solve_afresh(problem, bounds, found.parameters)
@@ -100,7 +100,7 @@ def second_best(
         evaluations=found.evaluations,
         seconds=time.perf_counter() - started,
         seed=seed,
-        notes=bounds.notes,
+        notes=bounds.notes if (found.parameters >= bounds.upper).any() else (),
         history=found.history,
     )
 

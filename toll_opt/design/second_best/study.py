@@ -39,8 +39,8 @@ def run_study(study: Study, options: RunOptions) -> SecondBest:
 
 
 def run_settings(problem: Problem, settings: SecondBestSettings, options: RunOptions) -> SecondBest:
-    pricing = Pricing(**settings.model_dump(include={field.name for field in fields(Pricing)}))
-    run = settings.model_dump(include={"starts", "seed", "time_limit"})
+    pricing = Pricing(**{field.name: getattr(settings, field.name) for field in fields(Pricing)})
+    run = {name: getattr(settings, name) for name in ("starts", "seed", "time_limit")}
     run |= options.given("seed", "time_limit", "solvers")
     where = options.given("workers", "scheduler", "journal")
     if settings.method in get_args(Method):

@@ -1,4 +1,4 @@
-"""The anytime search: local search finds tolls, while a MILP in a second thread raises the bound."""
+"""An anytime search: local moves find tolls, while a MILP in its own thread raises the bound."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -157,7 +157,8 @@ class BoothSearch:
         try:
             point = program.minimise(cost, deadline)
         except InfeasibleError:
-            sparsity.cores[(core := ~booths & sparsity.possible).tobytes()] = core
+            core = ~booths & sparsity.possible
+            sparsity.cores[core.tobytes()] = core
             return
         finally:
             program.bound(program.lower, program.upper)

@@ -75,7 +75,7 @@ class Sparsity:
         Σ g·|charge| > 0, and the core is the links with g > 0. No big-M is involved.
         """
         program = self.program
-        program.aim(self._cost(1.0 * free))
+        program.aim(self._cost(free.astype(float)))
         point = program.relaxed(deadline)
         while not (free & self.booths(point)).any():
             if not program.cut_off(point):
@@ -87,7 +87,7 @@ class Sparsity:
         core = self.booths(point)
         reduced = np.array(program.highs.getSolution().col_dual)[self._part]
         core[self._part_link[reduced < 1 - 1e-9]] = True
-        return core & free & self.possible
+        return np.asarray(core & free & self.possible)
 
     def add_core(self, core: BoolArray, priority: FloatArray, deadline: Deadline) -> BoolArray:
         """Shrink a core until every link is needed, trying those of high priority first."""

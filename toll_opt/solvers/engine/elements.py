@@ -69,7 +69,7 @@ def first_trips(demand: Demand, least_cost: FloatArray) -> FloatArray:
         return demand.reference_trips
     if isinstance(demand, GravityDemand):
         ends = [demand.productions[o] * demand.attractions[d] for o, d in demand.pairs]
-        return np.array(ends) / sum(demand.productions.values())
+        return np.asarray(np.array(ends) / sum(demand.productions.values()))
     assert isinstance(demand, VariableDemand)
     return demand.trips_at(np.maximum(least_cost, 0.0))
 

@@ -27,7 +27,7 @@ from toll_opt.solvers.engine.penalties import Penalties
 from toll_opt.solvers.engine.shift_kernels import ELEMENT, Flows, Pool
 from toll_opt.solvers.engine.tree_kernels import Trees
 
-_PATIENCE = 60  # iterations without a better gap, after which round-off is taken to have won
+_PATIENCE = 80  # iterations in which the gap must fall by a third, or it is taken to have stalled
 _SWEEPS = 12  # between two looks at the cycles that could not move
 
 
@@ -70,7 +70,7 @@ def equilibrate(
         while gap > effort.gap and stale < _PATIENCE and time.perf_counter() < deadline:
             state.improve(cycles, gap, effort.gap)
             gap, cycles = state.measure()
-            best, stale = (gap, 0) if gap < 0.99 * best else (best, stale + 1)
+            best, stale = (gap, 0) if gap < best * 2 / 3 else (best, stale + 1)
             iteration += 1
             if state.penalties and stale % 4 == 3:
                 state.penalties.refuse_if_infeasible()
@@ -79,8 +79,8 @@ def equilibrate(
     except KeyboardInterrupt:
         progress.interrupt()
         gap, cycles = state.measure()
-    if gap > effort.gap and state.penalties:
-        state.penalties.refuse_if_infeasible()
+    if gap > effort.gap:
+        state.explain_stall()
     return Assignment(
         problem,
         principle,
@@ -163,10 +163,6 @@ class _State:
         if self.penalties:
             cost += self.rows["cost"] @ self.penalties.matrix
         cycles = self.forest.search(cost, self.origin_flow)
-        if self.forest.loop_gain > 0 and flow.max() > 1e3 * self._all_trips():
-            raise UnboundedError(
-                "The subsidies pay travellers to drive in circles without end. Reduce them."
-            )
         # Subsidies could cancel the total, so no link counts for less than its cost without them.
         paid = np.maximum(cost[: flow.size], self.links["cost"] - self.tolls)
         self.total_cost = float(flow @ paid) or 1.0
@@ -174,6 +170,15 @@ class _State:
         self.route_error += self._demand_error(cost[flow.size :])
         broken = self.penalties.errors().sum() if self.penalties else 0.0
         return float(self.route_error + broken) / self.total_cost, cycles
+
+    def explain_stall(self) -> None:
+        """Raise if the gap stays open because there is no equilibrium."""
+        if self.forest.loop_gain > 0 and self.links["flow"].max() > 100 * self._all_trips():
+            raise UnboundedError(
+                "The subsidies pay travellers to drive in circles without end. Reduce them."
+            )
+        if self.penalties:
+            self.penalties.refuse_if_infeasible()
 
     def _demand_error(self, pair_cost: FloatArray) -> float:
         """Σ max(trips made, trips wanted) × |least cost − inverse demand|."""

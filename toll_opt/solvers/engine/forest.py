@@ -1,10 +1,12 @@
 """The origins' shortest-path trees, and the distinct cycles that they close."""
 
 import os
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -77,7 +79,7 @@ class Forest:
 
         def run(thread: int) -> Found:
             found, (row, last) = self._found[thread], self._shares[thread]
-            found.count[0] = 0
+            found.cycles[0] = 0
             while True:
                 results, scratch = (self.least_cost, excess, loop_gain), self._scratch[thread]
                 row = find_cycles(
@@ -143,16 +145,17 @@ def _buffer(entries: int) -> Found:
 
 def _doubled(found: Found) -> Found:
     larger = _buffer(2 * found.element.size)
-    for old, new in zip(found, larger, strict=True):
+    pairs: Iterator[tuple[Any, Any]] = zip(found, larger, strict=True)
+    for old, new in pairs:
         new[: old.size] = old
     return larger
 
 
 def _distinct(parts: list[Found], fingerprint: IntArray) -> Cycles:
     """Keep the first of each set of equal cycles, whichever way round they were written."""
-    starts = [part.start[: part.count[0] + 1] for part in parts]
+    starts = [part.start[: part.cycles[0] + 1] for part in parts]
     length = np.concatenate([np.diff(start) for start in starts])
-    owner = np.concatenate([part.owner[: part.count[0]] for part in parts])
+    owner = np.concatenate([part.owner[: part.cycles[0]] for part in parts])
     element = np.concatenate([p.element[: s[-1]] for p, s in zip(parts, starts, strict=True)])
     sign = np.concatenate([p.sign[: s[-1]] for p, s in zip(parts, starts, strict=True)])
     begin = np.cumsum(length) - length

@@ -53,7 +53,7 @@ class Scratch(NamedTuple):
 class Found(NamedTuple):
     """One thread's cycles, as the rows of a sparse matrix, and whose they are."""
 
-    count: Indices  # one entry
+    cycles: Indices  # one entry: how many
     start: Indices
     element: Indices
     sign: FloatArray
@@ -180,11 +180,11 @@ def _append(found: Found, end: Any, element: Any, sign: float) -> Any:
 
 def _keep(found: Found, search: Search, row: int, end: Any, either_way: bool) -> None:
     """Close the cycle being written, if it costs enough to matter."""
-    count, excess = found.count[0], 0.0
+    count, excess = found.cycles[0], 0.0
     for i in range(found.start[count], end):
         excess += found.sign[i] * search.cost[found.element[i]]
     if (abs(excess) if either_way else excess) > search.threshold:
-        found.start[count + 1], found.owner[count], found.count[0] = end, row, count + 1
+        found.start[count + 1], found.owner[count], found.cycles[0] = end, row, count + 1
 
 
 def _trace_tree(
@@ -204,7 +204,7 @@ def _trace_flow(
 
     Gives the end of what was written and the node reached, which is −1 if there is no such node.
     """
-    begin = end = found.start[found.count[0]]
+    begin = end = found.start[found.cycles[0]]
     while True:
         if link >= 0:
             end = _append(found, end, link, 1.0)
@@ -255,7 +255,7 @@ def _demand_cycle(
     flow, origin, destination = search.origin_flow[row], graph.origins[row], graph.destination[pair]
     element = scratch.mark[origin] = scratch.walked[destination] = graph.tail.size + pair
     link = _busiest_entry(graph, flow, destination, scratch, element)
-    end, fork = found.start[found.count[0]], -1
+    end, fork = found.start[found.cycles[0]], -1
     if link >= 0:
         end, fork = _trace_flow(graph, flow, link, scratch, found, element)
     if fork < 0:
@@ -264,7 +264,7 @@ def _demand_cycle(
 
 
 def _is_full(found: Found, scratch: Scratch) -> Any:
-    count = found.count[0]
+    count = found.cycles[0]
     longest = 2 * scratch.label.size + 1
     return count == found.owner.size or found.start[count] + longest > found.element.size
 
@@ -303,7 +303,7 @@ def _negative_loops(
             if _is_full(found, scratch):
                 return -1.0
             largest = max(largest, scratch.label[head] - reached)
-            end = _append(found, found.start[found.count[0]], link, -1.0)
+            end = _append(found, found.start[found.cycles[0]], link, -1.0)
             _keep(
                 found, search, row, _trace_tree(graph, entry, tail, head, found, end, -1.0), False
             )
@@ -326,7 +326,7 @@ def find_cycles(
     """
     least_cost, excess, loop_gain = results
     for row in range(rows[0], rows[1]):
-        before, entry = found.count[0], trees.entry[row]
+        before, entry = found.cycles[0], trees.entry[row]
         _grow_tree(graph, search, trees, row, scratch)
         for i in range(graph.pair_start[row], graph.pair_start[row + 1]):
             least_cost[graph.pairs[i]] = scratch.label[graph.destination[graph.pairs[i]]]
@@ -334,7 +334,7 @@ def find_cycles(
         if search.any_negative:
             loop_gain[row] = _negative_loops(graph, search, entry, row, scratch, found)
         if excess[row] < 0 or loop_gain[row] < 0:
-            found.count[0] = before
+            found.cycles[0] = before
             return row
     return rows[1]
 

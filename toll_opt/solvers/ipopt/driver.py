@@ -1,5 +1,6 @@
 """Run Ipopt on a program."""
 
+import logging
 from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Any
@@ -99,6 +100,7 @@ class _Task:
     def solve(self) -> Answer:
         import cyipopt
 
+        logging.getLogger("cyipopt").setLevel(logging.WARNING)  # it logs every callback as INFO
         program, idle = self._program, np.ones(self._idle)
         problem = cyipopt.Problem(
             n=self._start.size + self._idle,
