@@ -8,7 +8,7 @@ KINDS = ("fixed", "linear", "exponential", "constant-elasticity", "gravity", "ca
 
 
 def random_network(random, nodes=6, extra=7):
-    """A ring, so that every pair has a route, with chords; and two zones closed to through trips."""
+    """A ring, so that every pair has a route, with chords and two closed zones."""
     ends = [(i, (i + 1) % nodes) for i in range(nodes)]
     ends += [tuple(random.choice(nodes, 2, replace=False)) for _ in range(extra)]
     ends += [("a", 0), ("a", 2), (3, "a"), ("b", 3), (1, "b"), (4, "b")][: 6 * (extra > 4)]

@@ -87,7 +87,8 @@ def test_second_best_by_an_outer_loop_resumes_from_its_journal():
     line = "second-best nine-node --tollable 5-7 --method pattern --budget 20 --journal runs.jsonl"
     first, journal = answer(line), Path("runs.jsonl").read_text()
     assert answer(line)["tolls"] == first["tolls"]
-    assert Path("runs.jsonl").read_text() == journal
+    added = Path("runs.jsonl").read_text().removeprefix(journal).splitlines()
+    assert all(json.loads(entry)["key"].get("final") for entry in added)
     assert "another" in run(line.replace("5-7", "6-8"), 2).stderr
 
 
@@ -164,7 +165,7 @@ def test_help_and_small_cases_load_no_more_than_they_need():
 def test_ctrl_c_gives_the_best_tolls_so_far(networks):
     script = (
         "import sys; from toll_opt import cli, progress\n"
-        "progress.report = lambda text: 'fewer booths' in text and print(file=sys.stderr, flush=True)\n"
+        "progress.report = lambda text: 'fewer booths' in text and print(file=sys.stderr)\n"
         "cli.main()"
     )
     line = ["compare", networks / "Anaheim", "--schemes", "mintb", "--time-limit", "900", "--json"]

@@ -22,9 +22,9 @@ def check(case: Case, output: Output) -> "Result":
     from toll_opt.io import inspect_problem
 
     if study := case.study():
-        settings = read_settings(study).model_dump(exclude_unset=True)
+        settings = sorted(read_settings(study).model_fields_set)
         if not study.has_network:
-            table = pd.DataFrame({"setting": list(settings), "value": map(str, settings.values())})
+            table = pd.DataFrame({"setting": settings, "valid": True})
             return Listing("settings", table, {"case": study.name, "kind": study.kind})
     return inspect_problem(case.load(output))
 

@@ -47,14 +47,15 @@ class Landscape:
 
     Attributes:
         origin: the point nearest to no toll.
-        solves: how many equilibria have been solved.
+        values: that of every equilibrium solved so far.
     """
 
     def __init__(
         self, problem: Problem, pricing: Pricing, deadline: Deadline, threads: int | None = None
     ) -> None:
         self.problem, self.pricing, self.deadline = problem, pricing, deadline
-        self.bounds, self._threads, self.solves = pricing.parameters(problem), threads, 0
+        self.bounds, self._threads = pricing.parameters(problem), threads
+        self.values: list[float] = []
         self._transposed = self.bounds.matrix.T.tocsr()
         self.origin = self.at(np.zeros(len(self.bounds.names)))
         self.scale = self.origin.equilibrium.total_cost or 1.0
@@ -62,7 +63,7 @@ class Landscape:
     def at(self, parameters: FloatArray, near: Point | None = None) -> Point:
         bounds, start = self.bounds, near.equilibrium if near else None
         parameters = np.clip(parameters, bounds.lower, bounds.upper)
-        tolls, self.solves = bounds.matrix @ parameters, self.solves + 1
+        tolls = bounds.matrix @ parameters
         try:
             found = assign(
                 self.problem, tolls=tolls, gap=_GAP, threads=self._threads, warm_start=start
@@ -73,6 +74,7 @@ class Landscape:
             return Point(parameters, start, np.inf, False)
         miss = bounds.revenue_miss(found.revenue)
         value = self.pricing.value(found) + REVENUE_PENALTY * miss if found.converged else np.inf
+        self.values.append(value)
         return Point(parameters, found, value, found.converged and miss <= 1e-8 * found.total_cost)
 
     def nearest(self, tolls: FloatArray) -> FloatArray:

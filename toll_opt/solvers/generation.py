@@ -75,7 +75,7 @@ class _Generation:
             progress.report(f"Toll set: {rows} more rows")
 
     def _branch(self) -> Solution:
-        """Each MILP gives a bound, and its integers, once the tolls are mended, may give an answer."""
+        """Each MILP gives a bound. With the tolls mended, its integers may give an answer."""
         objective = next(self._model.component_data_objects(pyo.Objective, active=True), None)
         sense = 1 if objective is None else int(objective.sense)
         best, bound = np.inf, -np.inf

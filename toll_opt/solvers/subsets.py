@@ -190,4 +190,4 @@ class SubsetSearch:
         return self._settle(min(trials, key=lambda trial: trial.value))
 
     def _report(self, move: str, count: int) -> None:
-        progress.report(f"Frontier: {move} at {count}, {self._landscape.solves} equilibria")
+        progress.report(f"Frontier: {move} at {count}, {len(self._landscape.values)} equilibria")

@@ -49,7 +49,7 @@ def test_a_dear_booth_is_avoided(optimum):
 
 def test_only_the_limits_in_conflict_are_named(optimum):
     problem = limited(optimum, untollable=["1-5", "7-8"], upper={"5-7": 3, "8-4": 30}).problem
-    with pytest.raises(to.InfeasibleError, match="together: charge on 5-7 at most 3. Loosen"):
+    with pytest.raises(to.InfeasibleError, match=r"together: charge on 5-7 at most 3\. Loosen"):
         to.compare(problem, ["mscp", "minsys"])
     comparison = to.compare(problem, ["mscp", "minsys", "minrev"])
     assert list(comparison.failures) == ["minsys"]

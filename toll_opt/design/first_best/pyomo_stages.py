@@ -50,7 +50,7 @@ def run_stages(model: Any, scheme: Scheme, options: DesignOptions, deadline: Dea
 def _with_exact_zeros(
     model: Any, found: Found, options: DesignOptions, deadline: Deadline
 ) -> Found:
-    """An interior point only nears its bounds: fix the faintest charges at zero, if that is free."""
+    """An interior point only nears its bounds: fix the faintest charges at zero, at no loss."""
     pricing = model.pricing
     faint = 1e-6 * pricing.optimum.trip_cost
     for charge in pricing.charge.values():

@@ -62,7 +62,7 @@ def frontier(
             notes.append(f"No tolls within the limits were found for {listing(unmet)} booths.")
         points = _solve_afresh(tolls, untolled, optimum)
     fewest = None if first_best is None else int(np.count_nonzero(first_best))
-    figures = landscape.solves, time.perf_counter() - started, seed
+    figures = len(landscape.values), time.perf_counter() - started, seed
     return Frontier(untolled, optimum, points, fewest, *figures, tuple(notes))
 
 

@@ -34,7 +34,6 @@ _PROOF = 1e-5  # of the total cost
 class _Found(NamedTuple):
     parameters: FloatArray
     bound: float = -np.inf
-    evaluations: int | None = None
     history: pd.DataFrame | None = None
 
 
@@ -97,7 +96,6 @@ def second_best(
         optimum,
         bound=bound if np.isfinite(bound) else None,
         status="proven" if proven else "local",
-        evaluations=found.evaluations,
         seconds=time.perf_counter() - started,
         seed=seed,
         notes=bounds.notes if (found.parameters >= bounds.upper).any() else (),
@@ -128,7 +126,8 @@ def _by_gradient(
         if np.isinf(landscape.deadline.left):
             landscape.deadline = progress.Deadline(DEFAULT_SECONDS)
         best = SubsetSearch(landscape, optimum, seed).run([most])[most]
-    return _Found(best.parameters, evaluations=landscape.solves)
+    solves = pd.RangeIndex(1, len(landscape.values) + 1, name="evaluation")
+    return _Found(best.parameters, history=pd.DataFrame({"value": landscape.values}, solves))
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,4 +159,4 @@ def _by_outer_loop(problem: Problem, pricing: Pricing, search: Search) -> _Found
     family = _Family(problem, pricing, pricing.parameters(problem))
     tuning = tune(StaticEquilibrium(problem), family, search, objective=family)
     parameters = np.array(list(tuning.parameters.values()))
-    return _Found(parameters, evaluations=len(tuning.history), history=tuning.history)
+    return _Found(parameters, history=tuning.history)

@@ -27,7 +27,7 @@ class SecondBest(Result):
         parameters: what was chosen: a toll by link or by group, or a rate by distance.
         bound: no allowed tolls bring `pricing.value` below it.
         status: "proven" if the bound is within 1e-5 of the total cost, and else "local".
-        evaluations: the equilibria solved in the search, if the method counts them.
+        history: a row for each equilibrium solved, by the gradient method or an outer loop.
     """
 
     pricing: Pricing
@@ -38,7 +38,6 @@ class SecondBest(Result):
     system_optimum: Assignment
     bound: float | None
     status: str
-    evaluations: int | None
     seconds: float
     seed: int
     notes: tuple[str, ...]
@@ -56,6 +55,10 @@ class SecondBest(Result):
         """The toll on each tollable link."""
         at = self.problem.network.positions(self.pricing.tollable)
         return dict(zip(self.pricing.tollable, self.equilibrium.tolls[at].tolist(), strict=True))
+
+    @property
+    def evaluations(self) -> int | None:
+        return None if self.history is None else len(self.history)
 
     @property
     def total_travel_time(self) -> float:
