@@ -19,6 +19,7 @@ from toll_opt.solvers.engine.forest import Cycles, Forest
 NOISE = 2e-9  # of the mean cost of a trip: a smaller charge, or excess on a cycle, is round-off
 FAR = 1e4  # times the mean cost of a trip: a charge that stands for an endless one
 _UNUSED = 1e-11  # of an origin's trips: a smaller flow is round-off
+_MOST_ROWS = 1000  # at once, on all but the largest networks
 _MOST_PAIR_ROWS = 400  # at once: OD pairs are many, and most of their rows follow from the rest
 
 
@@ -91,8 +92,8 @@ class CycleRows:
         wanted[pairs] = np.arange(pairs.size) % (1 + pairs.size // _MOST_PAIR_ROWS) == 0
         kept = np.flatnonzero(wanted)
         if not every:  # short rows keep the simplex basis sparse
-            worst = np.argsort(-(excess / np.diff(cycles.start))[kept], kind="stable")
-            kept = kept[worst[: max(1000, self._links // 3)]]
+            worst = np.argsort(-(excess / np.diff(cycles.start) ** 2)[kept], kind="stable")
+            kept = kept[worst[: max(_MOST_ROWS, self._links // 3)]]
         rows = matrix[kept] @ effect
         shift = rows @ self.marginal - residual[kept]
         return Rows(rows, lower[kept] + shift, upper[kept] + shift)

@@ -38,11 +38,14 @@ class TollProgram:
         self.highs = new_highs({**_WARM, **options})
         self.highs.addVars(self.lower.size, self.lower, self.upper)
         self._droppable = np.zeros(0, bool)  # by row: whether it would be generated again
+        self._most_rows = np.inf  # a set that never needed many rows at once keeps them all
         self._largest: int | None = None
         constant = program.constant[1:]
         lower, upper = program.row_lower - constant, program.row_upper - constant
         self.add_rows(self._scaled(Rows(program.linear[1:], lower, upper)))
-        self.add_rows(self._scaled(self._cycles.first()))
+        self.add_rows(self._scaled(first := self._cycles.first()))
+        is_large = first.lower.size > 1.5 * _MANY_ROWS
+        self._reaches = np.geomspace(0.8, 0.1, 9).tolist() if is_large else []
 
     @property
     def columns(self) -> int:
@@ -114,7 +117,7 @@ class TollProgram:
     def cut_off(self, point: FloatArray) -> int:
         """Add rows of the toll set that the point breaks, and count them."""
         rows = self._cycles.broken(point * self.unit)
-        if rows.lower.size > _MANY_ROWS:
+        if rows.lower.size > _MANY_ROWS or self._droppable.size > self._most_rows:
             self._drop_slack_rows()
         if rows.lower.size:
             self.add_rows(self._scaled(rows), droppable=True)
@@ -129,6 +132,7 @@ class TollProgram:
         slack = slack[self._droppable[slack]]
         self.highs.deleteRows(slack.size, slack)
         self._droppable = np.delete(self._droppable, slack)
+        self._most_rows = self._droppable.size + 4 * _MANY_ROWS
 
     def aim(self, cost: FloatArray) -> None:
         """Set the cost, scaled to a largest entry of 1. It may stop short of the last column."""
@@ -150,6 +154,12 @@ class TollProgram:
 
     def _generate(self, deadline: Deadline) -> FloatArray:
         point = self.relaxed(deadline)
+        # The first answers are far outside the set, and break rows that won't matter. Those broken
+        # part of the way there from the marginal-cost tolls are likelier to bind in the end.
+        while self._reaches:
+            way = point[: self.marginal.size] - self.marginal
+            if self.cut_off(self.marginal + self._reaches.pop() * way):
+                point = self.relaxed(deadline)
         while self.cut_off(point):
             before, point = point, self.relaxed(deadline)
             if np.array_equal(point, before):  # the new rows are broken by round-off alone

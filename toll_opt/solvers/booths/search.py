@@ -47,6 +47,10 @@ class BoothSearch:
             sparsity.descend(sparsity.weights(sparsity.best, _ANNEALING[0]), _ANNEALING, deadline)
             self._current = sparsity.best
             self._find_cores(deadline.share(0.1, 3.0))
+            with suppress(TimeLimitError):  # a good start spares the MILP much branching
+                early = deadline.share(0.1)
+                for _ in range(0 if self.proven else min(sparsity.possible.sum() // 5, 100)):
+                    self._kick(early)
             while not self.proven and not deadline.passed and self._branch(deadline):
                 pass
 
