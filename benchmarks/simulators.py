@@ -39,7 +39,7 @@ def run(options: Options) -> Iterator[Row]:
             yield _grid_speed("SUMO, as an oracle", "signalised grid", sumo, repeats=1)
         yield from _gains(problem, micro, sumo, options.quick)
     if not _HAS_SUMO:
-        yield {"missing": "SUMO", "install with": "pip install 'toll-opt[sumo]'"}
+        yield {"missing": "SUMO", "install with": "pip install '.[sumo]'"}
 
 
 def _speed(model: str, scenario: str, trips: int, simulated: float, seconds: float) -> Row:

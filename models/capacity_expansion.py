@@ -4,6 +4,7 @@ Run it with: python models/capacity_expansion.py [CASE]
 """
 
 import sys
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ class Expansion(NamedTuple):
     links: pd.DataFrame
 
 
-def expand(problem, price, budget):
+def expand(problem: to.Problem, price: Mapping[str, float], budget: float) -> Expansion:
     """The capacities that are best under first-best tolls.
 
         min  total cost − user benefit   s.t.  Σ price_a·(C_a − today's C_a) ≤ budget,  C ≥ today's
@@ -40,12 +41,15 @@ def expand(problem, price, budget):
     to.solve(model)
 
     added = network.link_vector({link: pyo.value(capacity[link]) - today[link] for link in price})
-    widened = problem.replace(network=with_capacity(network, network.delay.capacity + added))
+    delay = network.delay.replace(capacity=network.delay.capacity + added)
+    widened = problem.replace(network=network.replace(delay=delay))
     budget_value = -model.dual[model.budget]
     return Expansion(widened, budget_value, accounts(widened, added, price, budget_value))
 
 
-def accounts(widened, added, price, budget_value):
+def accounts(
+    widened: to.Problem, added: np.ndarray, price: Mapping[str, float], budget_value: float
+) -> pd.DataFrame:
     """Mohring and Harwitz's theorem: on a widened link, the congestion toll pays the rent.
 
     The rent is that of all the link's capacity, old and new, at the budget's shadow price.
@@ -54,23 +58,6 @@ def accounts(widened, added, price, budget_value):
     revenue = flow * network.delay.externality(flow)
     rent = budget_value * network.link_vector(price) * network.delay.capacity
     return network.link_table({"added": added, "flow": flow, "revenue": revenue, "rent": rent})
-
-
-def with_capacity(network, capacity):
-    """The same network with other capacities."""
-    old, nodes = network.delay, np.array(network.nodes)
-    if isinstance(old, to.Conical):
-        delay = to.Conical(old.free_flow_time, capacity, old.alpha)
-    else:
-        delay = to.BPR(old.free_flow_time, capacity, old.b, old.power)
-    kept = "links length existing_toll distance_weight toll_weight virtual coordinates".split()  # noqa: SIM905
-    return to.Network(
-        nodes[network.tail],
-        nodes[network.head],
-        delay,
-        no_through=nodes[~network.through],
-        **{name: getattr(network, name) for name in kept},
-    )
 
 
 if __name__ == "__main__":

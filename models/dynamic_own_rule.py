@@ -1,12 +1,15 @@
 """Tune a toll rule of your own: here, a surcharge that grows with the latest delay."""
 
+import numpy as np
+
 from toll_opt.design.dynamic import compare_tolls, load_dynamic
 from toll_opt.design.tuning import Search
+from toll_opt.oracles import Observation
 from toll_opt.oracles.dynamic import RuleFamily
 from toll_opt.oracles.policies import LinkTolls
 
 
-def surcharge(seen, per_hour):
+def surcharge(seen: Observation, per_hour: float) -> np.ndarray:
     """What is added to each link's base toll. `seen` has the tolled links' readings."""
     return per_hour * (seen.travel_time - seen.free_flow_time)
 

@@ -4,8 +4,9 @@ Run it with: python models/emissions_cap.py [CASE]
 """
 
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,15 +19,15 @@ import toll_opt as to
 class Emissions:
     """A vehicle emits `running[link]` at free flow, and `idling` for each unit of time it loses."""
 
-    running: pd.Series | dict
+    running: pd.Series | dict[str, float]
     idling: float
 
-    def total(self, network, flow, time):
+    def total(self, network: to.Network, flow: Iterable[Any], time: Iterable[Any]) -> Any:
         """E = Σ v·(running + idling·delay), from numbers or Pyomo components in link order."""
         rows = network.link_vector(self.running), network.delay.free_flow_time, flow, time
         return sum(v * (e + self.idling * (t - free)) for e, free, v, t in zip(*rows, strict=True))
 
-    def marginal(self, network, flow):
+    def marginal(self, network: to.Network, flow: np.ndarray) -> np.ndarray:
         """∂E/∂v: what one more vehicle emits, and makes those that it delays emit."""
         delay = network.delay
         lost = delay.time(flow) - delay.free_flow_time + delay.externality(flow)
@@ -38,7 +39,7 @@ class CapPrice(NamedTuple):
     links: pd.DataFrame  # flow, and the toll with its two parts
 
 
-def price_cap(problem, emissions, cap):
+def price_cap(problem: to.Problem, emissions: Emissions, cap: float) -> CapPrice:
     """The best flows that emit at most `cap`, and their tolls: v·s′(v) + price·∂E/∂v."""
     network, model = problem.network, traffic_model(problem, emissions)
     model.cap = pyo.Constraint(expr=model.emitted <= cap)
@@ -54,14 +55,14 @@ def price_cap(problem, emissions, cap):
     return CapPrice(price, network.link_table({"flow": flow, **parts}))
 
 
-def least_emissions(problem, emissions):
+def least_emissions(problem: to.Problem, emissions: Emissions) -> float:
     """No cap below this can be met."""
     model = traffic_model(problem, emissions)
     model.objective = pyo.Objective(expr=model.emitted)
     return to.solve(model).objective
 
 
-def traffic_model(problem, emissions):
+def traffic_model(problem: to.Problem, emissions: Emissions) -> pyo.ConcreteModel:
     model = pyo.ConcreteModel()
     model.traffic = traffic = to.models.assignment(problem, "so")
     emitted = emissions.total(problem.network, traffic.flow.values(), traffic.time.values())

@@ -4,6 +4,8 @@ Run it with: python models/equity.py [CASE]
 """
 
 import sys
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +22,7 @@ class Burden:
     since all the routes that a pair uses cost the same.
     """
 
-    def __init__(self, problem):
+    def __init__(self, problem: to.Problem) -> None:
         self.optimum = optimum = to.assign(problem, "so")
         untolled, network = to.assign(problem), problem.network
         trips, trips_before = (
@@ -36,18 +38,18 @@ class Burden:
         self.base = self.weights @ optimum.cost - 1
         self.share = pd.Series(trips[kept] / trips.sum(), origins)
 
-    def rise(self, charges):
+    def rise(self, charges: pd.Series | np.ndarray) -> pd.Series:
         """The rises under these charges, by link."""
         return self.base + self.weights @ self.optimum.problem.network.link_vector(charges)
 
-    def worst(self, pricing):
+    def worst(self, pricing: pyo.Block) -> Any:
         """A linear objective: the largest rise."""
         rise = self._add_rises(pricing)
         pricing.worst = pyo.Var()
         pricing.below_worst = pyo.Constraint(list(rise), rule=lambda b, o: rise[o] <= b.worst)
         return pricing.worst
 
-    def spread(self, pricing, aversion=20):
+    def spread(self, pricing: pyo.Block, aversion: float = 20) -> Any:
         """A nonlinear objective: over trips, the mean rise plus `aversion` times its variance."""
         rise, shares = self._add_rises(pricing), self.share.to_dict()
         # A charge that nobody pays is free to grow, and an interior-point solver would let it.
@@ -58,8 +60,8 @@ class Burden:
         pricing.mean_is = pyo.Constraint(expr=mean == sum(s * rise[o] for o, s in shares.items()))
         return mean + aversion * sum(s * (rise[o] - mean) ** 2 for o, s in shares.items())
 
-    def _add_rises(self, pricing):
-        def definition(block, origin):
+    def _add_rises(self, pricing: pyo.Block) -> pyo.Var:
+        def definition(block: pyo.Block, origin: str) -> Any:
             weights = self.weights.loc[origin]
             paid = sum(weight * block.charge[a] for a, weight in weights[weights > 0].items())
             return block.rise[origin] == self.base[origin] + paid
@@ -69,7 +71,13 @@ class Burden:
         return pricing.rise
 
 
-def fairest_tolls(problem, objective=Burden.worst, *, lazy=False, solvers=None):
+def fairest_tolls(
+    problem: to.Problem,
+    objective: Callable[[Burden, pyo.Block], Any] = Burden.worst,
+    *,
+    lazy: bool = False,
+    solvers: to.Solvers | None = None,
+) -> tuple[Any, pd.Series]:
     """The toll set as a block in your own model. Returns the `Solution`, and charges by link."""
     burden, model = Burden(problem), pyo.ConcreteModel()
     model.pricing = to.models.toll_set(burden.optimum, lazy=lazy)
@@ -78,7 +86,7 @@ def fairest_tolls(problem, objective=Burden.worst, *, lazy=False, solvers=None):
     return solution, pd.Series({a: charge.value for a, charge in model.pricing.charge.items()})
 
 
-def compare_fairness(problem, **options):
+def compare_fairness(problem: to.Problem, **options: Any) -> tuple[Any, pd.DataFrame]:
     """The same objectives as schemes. Returns the `Comparison`, and rises by origin and scheme."""
     burden = Burden(problem)
     own = [to.Scheme("worst", burden.worst), to.Scheme("spread", burden.spread)]

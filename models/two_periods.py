@@ -4,13 +4,22 @@ Run it with: python models/two_periods.py [CASE [OFF_PEAK_CASE]]
 """
 
 import sys
+from typing import Any
 
+import pandas as pd
 import pyomo.environ as pyo
 
 import toll_opt as to
 
 
-def shared_booths(peak, off_peak, *, max_charge=None, lazy=False, time_limit=None):
+def shared_booths(
+    peak: to.Problem,
+    off_peak: to.Problem,
+    *,
+    max_charge: float | None = None,
+    lazy: bool = False,
+    time_limit: float | None = None,
+) -> tuple[Any, pd.DataFrame]:
     """The fewest booths at which each period, with tolls of its own, can be priced first-best.
 
     The two problems have the same links. Returns the solver's `Solution`, whose bound holds among
@@ -33,7 +42,7 @@ def shared_booths(peak, off_peak, *, max_charge=None, lazy=False, time_limit=Non
     return solution, peak.network.link_table(charges)
 
 
-def quieter(problem, share):
+def quieter(problem: to.Problem, share: float) -> to.Problem:
     """The same network with a fixed share of the untolled trips."""
     trips = share * to.assign(problem).trips
     return problem.replace(demand=to.FixedDemand(problem.demand.pairs, trips))

@@ -11,18 +11,19 @@ import json
 import random
 import sys
 from collections import Counter
+from collections.abc import Iterator
 
 ROADS = {"bridge": (10, 100), "tunnel": (14, 120), "ring": (25, 400)}  # free-flow time, capacity
 DRIVERS, DAYS, DAYS_MEASURED = 400, 120, 40
 RECONSIDERING = 10  # drivers a day
 
 
-def travel_time(road, flow):
+def travel_time(road: str, flow: float) -> float:
     free_flow_time, capacity = ROADS[road]
     return free_flow_time * (1 + 0.15 * (flow / capacity) ** 4)
 
 
-def daily_flows(tolls, seed):
+def daily_flows(tolls: dict[str, float], seed: int) -> Iterator[Counter[str]]:
     # Draw the same numbers whatever the tolls, so that two tolls on one seed meet the same
     # drivers. The search relies on that to tell a small gain from noise.
     draw = random.Random(seed)
@@ -41,7 +42,7 @@ def daily_flows(tolls, seed):
             chosen[driver] = min(felt, key=felt.get)
 
 
-def simulate(tolls, seed):
+def simulate(tolls: dict[str, float], seed: int) -> dict[str, object]:
     days = list(daily_flows(tolls, seed))[-DAYS_MEASURED:]
     flow = {road: sum(day[road] for day in days) / len(days) for road in ROADS}
     time = sum(count * travel_time(road, count) for day in days for road, count in day.items())
@@ -54,7 +55,7 @@ def simulate(tolls, seed):
     }
 
 
-def main():
+def main() -> None:
     request = json.load(sys.stdin)
     # To fail, exit with a status other than 0. What is on stderr is shown to the user.
     if request["version"] != 1:

@@ -26,9 +26,8 @@ def test_a_search_over_the_split_of_the_budget_agrees(example, case):
 
     def loss(share):
         added = {"2-5": share * budget / 3, "5-7": (1 - share) * budget / 2}
-        widened = example.with_capacity(
-            network, network.delay.capacity + network.link_vector(added)
-        )
+        capacity = network.delay.capacity + network.link_vector(added)
+        widened = network.replace(delay=network.delay.replace(capacity=capacity))
         return -to.assign(problem.replace(network=widened), "so").net_benefit
 
     best = minimize_scalar(loss, bounds=(0, 1), options={"xatol": 1e-8})

@@ -103,5 +103,5 @@ def test_a_dask_worker_is_killed_and_nothing_is_lost(tmp_path):
 
 def test_without_dask_the_error_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"pip install 'toll-opt\[dask\]'"):
+    with pytest.raises(InputError, match=r'pip install ".\[dask\]"'):
         tune(StaticEquilibrium(load("nine-node")), FAMILY, Search(scheduler="never reached"))

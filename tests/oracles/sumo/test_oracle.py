@@ -165,7 +165,7 @@ def test_missing_files_and_links_are_named(grid):
 
 def test_a_missing_extra_says_how_to_install_it(monkeypatch):
     monkeypatch.setattr(process, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match=r"pip install 'toll-opt\[sumo\]'"):
+    with pytest.raises(InputError, match=r'pip install ".\[sumo\]"'):
         SumoOracle("any.sumocfg")
 
 

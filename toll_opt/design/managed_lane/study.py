@@ -1,7 +1,6 @@
 """Studies of the kind `managed-lane`."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from toll_opt.design.managed_lane.settings import ManagedLaneSettings, PricingSe
 from toll_opt.design.studies import RunOptions
 from toll_opt.errors import InputError
 from toll_opt.io import Study, read_study
+from toll_opt.io.reading import naming
 from toll_opt.network.corridor import Corridor, LaneChoice
 from toll_opt.oracles.corridor import CurrentSpeeds, RollingHorizon, SimulatedTimes
 from toll_opt.solvers.access import Solvers
@@ -30,7 +30,7 @@ def run_study(study: Study, options: RunOptions) -> PolicyComparison:
     """The time limit is for each baseline's search."""
     settings = study.settings(ManagedLaneSettings)
     corridor, fit = _corridor(study, settings, options.reading)
-    with _naming(study):
+    with naming(study.path):
         search = settings.baselines.search.search(options)
         baselines = Baselines(**settings.baselines.model_dump(exclude={"search"}), search=search)
         rolling = _rolling(corridor, settings.pricing, search.seed, options.solvers)
@@ -49,7 +49,7 @@ def _corridor(
     else:
         fit = calibrate_choice(study.resolve(given.observations), **study.formats(reading))
         choice = fit.choice(potential)
-    with _naming(study):
+    with naming(study.path):
         lane = settings.general_lane.lane()
         return Corridor(**dict(settings.corridor), choice=choice, general_lane=lane), fit
 
@@ -68,11 +68,3 @@ def _rolling(
         method=pricing.method or ("ipopt" if named else "newton"),
         solvers=solvers,
     )
-
-
-@contextmanager
-def _naming(study: Study) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{study.path}: {error}") from None

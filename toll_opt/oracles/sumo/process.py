@@ -18,7 +18,7 @@ _BAD_INPUT = 2  # the worker's exit status when SUMO refuses something
 
 def require_sumo() -> None:
     if not (find_spec("libsumo") and find_spec("sumo")):
-        raise InputError("SUMO is not installed. Run: pip install 'toll-opt[sumo]'")
+        raise InputError('SUMO needs the sumo extra: run pip install ".[sumo]" in a clone.')
 
 
 def netconvert(arguments: Sequence[str], folder: Path) -> None:

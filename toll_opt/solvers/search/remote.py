@@ -106,7 +106,7 @@ class Cluster(_Remote):
             from distributed import Client, KilledWorker
         except ImportError:
             raise InputError(
-                "A scheduler needs Dask. Install it with: pip install 'toll-opt[dask]'"
+                'A scheduler needs the dask extra: run pip install ".[dask]" in a clone.'
             ) from None
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
