@@ -33,8 +33,11 @@ class SubsetSearch:
         self._best: dict[int, Point] = {}
         self._keep(landscape.origin)
 
-    def run(self, counts: Sequence[int], first_best: FloatArray | None = None) -> dict[int, Point]:
-        """The best point with at most each count, until the deadline, Ctrl-C or a long stall."""
+    def run(self, counts: Sequence[int], first_best: Sequence[FloatArray] = ()) -> dict[int, Point]:
+        """The best point with at most each count, until the deadline, Ctrl-C or a long stall.
+
+        `first_best` has tolls on few links to work down from, those on the fewest first.
+        """
         landscape = self._landscape
         whole, landscape.deadline = landscape.deadline, landscape.deadline.share(0.9)
         try:
@@ -80,26 +83,30 @@ class SubsetSearch:
             point = landscape.descend(point, chosen, 25, ROUGH)
         return self._keep(point)
 
-    def _sweep(self, counts: Sequence[int], first_best: FloatArray | None) -> None:
-        """First the largest of some first-best tolls, then down from the top and up from none."""
-        landscape, sources = self._landscape, [self._marginal]
-        if first_best is not None:
-            sources.insert(0, landscape.nearest(first_best))
+    def _truncate(self, tolls: FloatArray, counts: Iterable[int]) -> None:
+        """Re-optimise the largest of these parameters."""
+        landscape, order = self._landscape, np.lexsort((-np.abs(tolls), ~self._forced))
+        for count in counts:
+            if landscape.deadline.passed:
+                return
+            chosen = order[np.cumsum(self._booths[order]) <= count]
+            point = landscape.at(tolls * np.isin(np.arange(tolls.size), chosen), self.best(count))
+            self._keep(landscape.descend(point, chosen, 25, ROUGH))
+            self._report("largest tolls", count)
+
+    def _sweep(self, counts: Sequence[int], first_best: Sequence[FloatArray]) -> None:
+        """First the largest of some first-best tolls, then up from none and down from the top."""
+        landscape = self._landscape
+        sources = [landscape.nearest(tolls) for tolls in first_best]
+        if sources:
             self._keep(landscape.at(sources[0], landscape.origin))
         elif self._marginal.size <= _SHORTLIST:
             every = np.arange(self._marginal.size)
             self._keep(landscape.descend(landscape.origin, every, 25, ROUGH))
-        for tolls in sources:
-            order = np.lexsort((-np.abs(tolls), ~self._forced))
-            for count in counts:
-                if landscape.deadline.passed:
-                    return
-                chosen = order[np.cumsum(self._booths[order]) <= count]
-                point = landscape.at(
-                    tolls * np.isin(np.arange(tolls.size), chosen), self.best(count)
-                )
-                self._keep(landscape.descend(point, chosen, 25, ROUGH))
-                self._report("largest tolls", count)
+        for tolls in *sources[:1], self._marginal:
+            self._truncate(tolls, counts)
+        for tolls in sources[1:]:  # near the top, no swap leads from one such set to another
+            self._truncate(tolls, [k for k in counts if k >= 0.75 * self._count(sources[0])])
         for count in range(1, max(counts) + 1):
             self._add(self.best(count - 1), greedy=True)
             self._report("adding booths", count)

@@ -55,7 +55,7 @@ def test_a_short_search_gives_verified_tolls_and_a_valid_bound(networks):
     design = to.design_tolls(optimum, "mintb", time_limit=2)
     assert design.verified
     assert design.status == "feasible"
-    assert 0 <= design.bound <= 44 <= design.booths  # tolls on 44 links are known
+    assert 0 <= design.bound <= min(design.booths, 43)  # tolls on 43 links are known
 
 
 def test_ties_never_cost_the_objective(networks):
@@ -108,3 +108,14 @@ def test_other_demand_models_at_scale(networks, kind):
     assert summary["verified"].all()
     assert summary["revenue"].to_numpy() == pytest.approx(summary.loc["mscp", "revenue"], rel=1e-6)
     assert summary.loc["minmax", "max_toll"] < summary.loc["mscp", "max_toll"]
+
+
+def test_winnipegs_minsys_depends_on_which_optimum_is_taken(networks):
+    """Its links of constant time let optima differ. The prototype's optimum gave 145,923.58."""
+    problem = city(networks, "Winnipeg")
+    nudge = np.random.default_rng(0).random(len(problem.network.links))
+    starts = None, to.assign(problem, tolls=nudge, gap=1e-4)
+    optima = [to.assign(problem, "so", gap=1e-13, warm_start=start) for start in starts]
+    assert optima[0].total_cost == pytest.approx(optima[1].total_cost, rel=1e-12)
+    revenues = [to.design_tolls(o, "minsys", break_ties=False).objective for o in optima]
+    assert abs(revenues[0] - revenues[1]) > 1

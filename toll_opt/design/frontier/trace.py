@@ -21,6 +21,8 @@ from toll_opt.solvers.descent import Landscape
 from toll_opt.solvers.subsets import DEFAULT_SECONDS, SubsetSearch
 
 _EVERY_COUNT = 60  # beyond this many booths, the default counts grow by a fifth at a time
+_MOST_SOURCES = 12
+_NO_FIRST_BEST = "No first-best tolls were found on the tollable links, within the limits."
 
 
 def frontier(
@@ -44,7 +46,8 @@ def frontier(
     with progress.task():
         deadline, pricing = progress.Deadline(seconds), Pricing(_tollable(problem, tollable))
         untolled, optimum = assign(problem), system_optimum(problem)
-        first_best, notes = _fewest_first_best(optimum, pricing, min(0.15 * seconds, 30.0))
+        sources = _sparse_first_best(optimum, pricing, seconds, seed)
+        first_best, notes = (sources[0], []) if sources else (None, [_NO_FIRST_BEST])
         if first_best is not None and first_best.any():  # the default bound must admit them
             reach = max(first_best.max(), pricing.parameters(problem).upper.max())
             pricing = replace(pricing, upper=float(reach))
@@ -53,7 +56,7 @@ def frontier(
         # Leave time to solve each point afresh.
         reserve = min(1.5 * len(counts) * untolled.seconds, 0.3 * deadline.left)
         landscape.deadline = progress.Deadline(deadline.left - reserve)
-        found = SubsetSearch(landscape, optimum, seed).run(counts, first_best)
+        found = SubsetSearch(landscape, optimum, seed).run(counts, sources)
         forced = landscape.bounds.booths @ (landscape.origin.parameters != 0)
         tolls = {k: p.equilibrium.tolls for k, p in found.items() if p.feasible and k >= forced}
         if not tolls:
@@ -87,20 +90,29 @@ def _tollable(problem: Problem, given: Sequence[str] | None) -> Sequence[str]:
     return [link for link in network.links if link not in barred]
 
 
-def _fewest_first_best(
-    optimum: Assignment, pricing: Pricing, seconds: float
-) -> tuple[FloatArray | None, list[str]]:
-    """The tolls β of MINTB on the tollable links, if there are any."""
+def _sparse_first_best(
+    optimum: Assignment, pricing: Pricing, seconds: float, seed: int
+) -> list[FloatArray]:
+    """First-best tolls on few tollable links, the fewest first: MINTB's, and as time allows those
+    of quick searches under random booth costs. They are β alone, since side constraints stay in
+    force here, and price themselves.
+    """
     problem, tollable = optimum.problem, set(pricing.tollable)
     barred = [link for link in problem.network.links if link not in tollable]
-    limited = problem.replace(limits=replace(problem.limits, untollable=barred))
-    try:
-        within = replace(optimum, problem=limited)
-        design = design_tolls(within, "mintb", time_limit=seconds, break_ties=False)
-    except SolveError:
-        return None, ["No first-best tolls were found on the tollable links, within the limits."]
-    # Side constraints stay in force in every equilibrium here, and price themselves.
-    return design.toll, []
+    random, deadline = np.random.default_rng(seed), progress.Deadline(0.25 * seconds)
+    found: list[FloatArray] = []
+    costs: dict[str, float] = {}
+    limit = min(0.15 * seconds, 30.0)
+    while len(found) <= min(seconds / 30, _MOST_SOURCES) and not deadline.passed:
+        limits = replace(problem.limits, untollable=barred, booth_costs=costs)
+        within = replace(optimum, problem=problem.replace(limits=limits))
+        try:
+            found.append(design_tolls(within, "mintb", time_limit=limit, break_ties=False).toll)
+        except SolveError:
+            break
+        drawn = random.uniform(1.0, 1.2, len(tollable)).tolist()
+        costs, limit = dict(zip(pricing.tollable, drawn, strict=True)), min(0.02 * seconds, 4.0)
+    return sorted(found, key=np.count_nonzero)
 
 
 def _counts(landscape: Landscape, first_best: FloatArray | None) -> list[int]:

@@ -15,7 +15,8 @@ from toll_opt.solvers.toll_program import TollProgram
 
 # Charges, in the program's units of 1% of a trip's cost, that count as nearly no booth.
 _ANNEALING = np.geomspace(3.0, 0.03, 6)
-_AFTER_KICK = np.array([0.3, 0.06])
+_AFTER_KICK = (0.01, 0.2)
+_SHAKEN = 60  # links
 _ALONE = 1.0  # seconds that the MILP runs by itself, so that small cases repeat exactly
 _MOST_CORES = 300
 
@@ -115,10 +116,12 @@ class BoothSearch:
         """Price a few booths out, let the tolls settle, and mostly keep what is no worse."""
         sparsity, random = self.sparsity, self.sparsity.random
         booths = np.flatnonzero(sparsity.booths(self._current))
-        weight = sparsity.weights(self._current, _AFTER_KICK[0])
-        kicked = random.permutation(booths)[: random.integers(2, 6 + booths.size // 30)]
-        weight[kicked] = 3 * sparsity.booth_cost.max() / _AFTER_KICK[0]
-        point = sparsity.descend(weight, _AFTER_KICK, deadline)
+        sparsity.shake(_SHAKEN)
+        small = np.exp(random.uniform(*np.log(_AFTER_KICK)))
+        weight = sparsity.weights(self._current, small)
+        kicked = random.permutation(booths)[: random.integers(1, 5)]
+        weight[kicked] = 3 * sparsity.booth_cost.max() / small
+        point = sparsity.descend(weight, np.array([small]), deadline)
         leeway = sparsity.booth_cost.mean() * (random.random() < 0.1)
         if sparsity.cost_of(point) <= min(
             sparsity.cost_of(self._current) + leeway,

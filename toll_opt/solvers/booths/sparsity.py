@@ -29,6 +29,7 @@ class Sparsity:
         self._part = np.r_[np.arange(links), subsidy]
         self._part[signed] = toll
         self.random = np.random.default_rng(0)
+        self._noise = self.random.uniform(0.7, 1.3, links)  # decides among equally good links
         self.best, self.count = start, self.cost_of(start)
         self.cores: dict[bytes, BoolArray] = {}
 
@@ -58,8 +59,12 @@ class Sparsity:
 
     def weights(self, point: FloatArray, small: float) -> FloatArray:
         """The slopes of Σ cost·log(|charge| + small), a smooth stand-in for the booths' cost."""
-        noise = self.random.uniform(0.7, 1.3, self.program.links)
-        return noise * self.booth_cost / (np.abs(point[: self.program.links]) + small)
+        return self._noise * self.booth_cost / (np.abs(point[: self.program.links]) + small)
+
+    def shake(self, links: int) -> None:
+        """Redraw the noise on some links. On all of a city's, it would undo the gains so far."""
+        drawn = self.random.integers(self._noise.size, size=links)
+        self._noise[drawn] = self.random.uniform(0.7, 1.3, links)
 
     def descend(self, weight: FloatArray, smalls: FloatArray, deadline: Deadline) -> FloatArray:
         """Reweighted L1 minimisation (Candès, Wakin and Boyd, 2008)."""
