@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 _log = logging.getLogger("toll_opt.progress")
 _task = threading.local()
+_untimed_seconds = 0.0
 
 
 def report(message: str) -> None:
@@ -38,15 +39,31 @@ def interrupted() -> bool:
     return getattr(_task, "interrupted", False)
 
 
+@contextmanager
+def untimed() -> Iterator[None]:
+    """Work that is done once for all later runs, and so counts against no deadline."""
+    global _untimed_seconds
+    started = time.perf_counter()
+    try:
+        yield
+    finally:
+        _untimed_seconds += time.perf_counter() - started
+
+
+def clock() -> float:
+    """The seconds by which deadlines go."""
+    return time.perf_counter() - _untimed_seconds
+
+
 class Deadline:
     """A moment by which to finish. It has passed as soon as the task is interrupted."""
 
     def __init__(self, seconds: float | None = None) -> None:
-        self._end = time.perf_counter() + (float("inf") if seconds is None else seconds)
+        self._end = clock() + (float("inf") if seconds is None else seconds)
 
     @property
     def left(self) -> float:
-        return 0.0 if interrupted() else max(self._end - time.perf_counter(), 0.0)
+        return 0.0 if interrupted() else max(self._end - clock(), 0.0)
 
     @property
     def passed(self) -> bool:

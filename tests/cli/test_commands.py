@@ -64,7 +64,7 @@ def test_compare_then_assign_verify_and_export():
 
 def test_compare_prints_a_table():
     text = run("compare nine-node --schemes minmax").stdout
-    assert ["minmax", "6", "887.57", "8.0000", "optimal", "8.0000", "yes"] in [
+    assert ["minmax", "6", "887.57", "8.0000", "optimal", "8", "yes"] in [
         line.split() for line in text.splitlines()
     ]
 

@@ -79,7 +79,7 @@ def _table(frame: pd.DataFrame) -> Table:
     columns = [frame.iloc[:, at] for at in range(frame.shape[1])]
     cells = [wording.column(values) for values in columns]
     for values, texts in zip(columns, cells, strict=True):
-        numeric = pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+        numeric = values.infer_objects().dtype.kind in "iuf"
         longest = max(map(len, texts), default=0)
         table.add_column(
             str(values.name).replace("_", " "),

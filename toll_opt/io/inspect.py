@@ -49,6 +49,9 @@ class Inspection(Result):
         sources = list(map(str, self.problem.sources))
         return {"case": self.problem.name, **figures, "sources": sources, "notes": [*self.findings]}
 
+    def preview(self) -> list[pd.DataFrame]:
+        return []
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """`summary`: a row a figure."""
         return {"summary": pd.Series(self.headline()).rename_axis("quantity").to_frame("value")}

@@ -11,7 +11,7 @@ _BLANK = "–"
 
 def words(key: object) -> str:
     """`total_travel_time` as `Total travel time`."""
-    text = str(key).replace("_", " ")
+    text = str(key).replace("_", " ").replace("od pairs", "OD pairs")
     return text[:1].upper() + text[1:]
 
 

@@ -8,8 +8,11 @@ Both forms do the same arithmetic in the same order.
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from types import FunctionType
 from typing import Any, ClassVar, Generic, ParamSpec, TypeVar
+
+from toll_opt import progress
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -23,10 +26,10 @@ class Kernel(Generic[_Arguments, _Result]):
 
     _interpreted: ClassVar[float] = 0.0
     _twins: ClassVar[dict[str, dict[str, Any]]] = {}
-    _lock = threading.Lock()
+    _lock = threading.RLock()
 
     def __init__(self, function: Callable[_Arguments, _Result]) -> None:
-        self._function = function
+        self._function, self._is_compiled = function, False
 
     def sized(self, size: int) -> Callable[_Arguments, _Result]:
         """The form to call for an input of this size, roughly its count of inner-loop steps."""
@@ -37,7 +40,18 @@ class Kernel(Generic[_Arguments, _Result]):
             if module not in self._twins:
                 self._twins[module] = _compile(self._function.__globals__)
         compiled: Callable[_Arguments, _Result] = self._twins[module][self._function.__name__]
-        return compiled
+        return compiled if self._is_compiled else partial(self._first_call, compiled)
+
+    def _first_call(self, compiled: Callable[..., _Result], *args: Any) -> _Result:
+        """Numba compiles now, or reads its cache. A search must not lose its time to that."""
+        with self._lock:
+            if not self._is_compiled:
+                progress.report("Compiling, which is done only once")
+                with progress.untimed():
+                    result = compiled(*args)
+                self._is_compiled = True
+                return result
+        return compiled(*args)
 
     def _interpret(self, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
         started = time.thread_time()

@@ -32,6 +32,7 @@ class SubsetSearch:
         self._booths = bounds.booths
         self._best: dict[int, Point] = {}
         self._keep(landscape.origin)
+        self.swept = False  # whether there was time to visit every count
 
     def run(self, counts: Sequence[int], first_best: Sequence[FloatArray] = ()) -> dict[int, Point]:
         """The best point with at most each count, until the deadline, Ctrl-C or a long stall.
@@ -42,6 +43,7 @@ class SubsetSearch:
         whole, landscape.deadline = landscape.deadline, landscape.deadline.share(0.9)
         try:
             self._sweep(counts, first_best)
+            self.swept = not landscape.deadline.passed
             self._shake(counts)
             landscape.deadline = whole
             for steps in 8, 100:

@@ -72,7 +72,8 @@ class Comparison(Result):
 
     def preview(self) -> list[pd.DataFrame]:
         few = len(self.problem.network.links) <= self.preview_rows
-        return [self.summary, self.tolls.drop(columns=["from", "to"])] if few else [self.summary]
+        summary = self.summary.astype({"bound": object})  # each is in its own objective's units
+        return [summary, self.tolls.drop(columns=["from", "to"])] if few else [summary]
 
     def to_dict(self) -> dict[str, Any]:
         schemes = {name: design.to_dict() for name, design in self.schemes.items()}

@@ -54,9 +54,12 @@ def frontier(
         landscape = Landscape(problem, pricing, deadline)
         counts = sorted(set(map(int, booths))) if booths else _counts(landscape, first_best)
         # Leave time to solve each point afresh.
-        reserve = min(1.5 * len(counts) * untolled.seconds, 0.3 * deadline.left)
+        reserve = min(1.5 * len(counts) * optimum.seconds, 0.3 * deadline.left)
         landscape.deadline = progress.Deadline(deadline.left - reserve)
-        found = SubsetSearch(landscape, optimum, seed).run(counts, sources)
+        search = SubsetSearch(landscape, optimum, seed)
+        found = search.run(counts, sources)
+        if not search.swept:
+            notes.append("The search ended before its first pass did. Allow more time.")
         forced = landscape.bounds.booths @ (landscape.origin.parameters != 0)
         tolls = {k: p.equilibrium.tolls for k, p in found.items() if p.feasible and k >= forced}
         if not tolls:

@@ -65,9 +65,9 @@ def equilibrate(
     state = _State(problem, principle, tolls, effort.threads, warm_start)
     gap, cycles = state.measure()
     best, stale, iteration = gap, 0, 0
-    deadline = started + (effort.time_limit or np.inf)
+    deadline = progress.clock() + (effort.time_limit or np.inf)
     try:
-        while gap > effort.gap and stale < _PATIENCE and time.perf_counter() < deadline:
+        while gap > effort.gap and stale < _PATIENCE and progress.clock() < deadline:
             state.improve(cycles, gap, effort.gap)
             gap, cycles = state.measure()
             best, stale = (gap, 0) if gap < best * 2 / 3 else (best, stale + 1)
