@@ -1,6 +1,8 @@
 """What every result offers, so that one writer, one printer and one report serve them all."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from html import escape
 from typing import Any, ClassVar
 
@@ -34,3 +36,8 @@ class Result(ABC):
         parts += [table.to_html(max_rows=self.preview_rows) for table in self.preview()]
         parts += [f"<p>{escape(note)}</p>" for note in self.to_dict().get("notes", ())]
         return "\n".join(parts)
+
+
+def without_nan(figures: Mapping[Any, Any]) -> dict[Any, Any]:
+    """The figures with `None` for NaN, which JSON lacks."""
+    return {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in figures.items()}

@@ -66,7 +66,7 @@ def inspect_problem(problem: Problem) -> Inspection:
     return Inspection(
         problem=problem,
         nodes=roads.size,
-        links=int((~network.virtual).sum()),
+        links=len(network.roads),
         zones=np.union1d(problem.pair_origin, problem.pair_destination).size,
         no_through_nodes=int((~network.through[roads]).sum()),
         nodes_with_coordinates=sum(node in network.coordinates for node in network.nodes),

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
 
 from toll_opt.errors import InputError, listing
 from toll_opt.io import files
@@ -150,13 +149,9 @@ def _trips(layers: Sequence[Layer], reading: Reading, amount: str) -> Trips:
     return files.read_trips(files.require_demand(files.find_files(case, reading)), reading, amount)
 
 
-def _roads(network: Network) -> list[str]:
-    return list(compress(network.links, ~network.virtual))
-
-
 def _flow_limits(layer: Layer, network: Network, reading: Reading) -> Sequence[SideConstraint]:
     section = layer.file.flow_limits
-    limits = {} if section.all is None else dict.fromkeys(_roads(network), section.all)
+    limits = {} if section.all is None else dict.fromkeys(network.roads, section.all)
     if section.table is not None:
         table = layer.table(section.table, "flow_limits.table", reading, (["limit"], LINK_NAMES))
         limits |= zip(named_links(table, network), table.numbers("limit").tolist(), strict=True)
@@ -194,5 +189,5 @@ def _toll_limits(layer: Layer, network: Network) -> TollLimits:
     free = set(limits["untollable"])
     for side in ("lower", "upper"):
         if not isinstance(limits[side], dict):
-            limits[side] = {link: limits[side] for link in _roads(network) if link not in free}
+            limits[side] = {link: limits[side] for link in network.roads if link not in free}
     return TollLimits(**limits)

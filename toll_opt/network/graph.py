@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -95,6 +96,11 @@ class Network:
         return rebuilt(self, {**ends, "no_through": nodes[~self.through], **changes})
 
     @cached_property
+    def roads(self) -> tuple[str, ...]:
+        """The links that are not virtual."""
+        return tuple(compress(self.links, ~self.virtual))
+
+    @cached_property
     def fixed_cost(self) -> FloatArray:
         """The generalised cost that does not depend on flow, in units of time."""
         return read_only(self.distance_weight * self.length + self.toll_weight * self.existing_toll)
@@ -115,6 +121,9 @@ class Network:
             return np.array([self.link_index[str(link)] for link in links], np.int64)
         except KeyError as error:
             raise unknown("link", error.args[0], self.links) from None
+
+    def node_positions(self, nodes: Iterable[str]) -> IntArray:
+        return np.array([self.node_index[node] for node in nodes], np.int64)
 
     def link_vector(self, values: "LinkValues | None", name: str = "A toll") -> FloatArray:
         """One finite number a link, from values by link id (the rest are zero) or in link order."""

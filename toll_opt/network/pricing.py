@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from toll_opt.network.assignment import Assignment
 from toll_opt.network.demand import FixedDemand, GravityDemand, VariableDemand
 from toll_opt.network.paths import least_costs
 from toll_opt.network.problem import Problem
+from toll_opt.network.scalars import require_count
 
 
 class Parameters(NamedTuple):
@@ -87,8 +87,8 @@ class Pricing:
             self._settle_numbers(name)
         if not 0 <= self.revenue_weight <= 1:
             raise InputError(f"revenue_weight must be from 0 to 1, not {self.revenue_weight}.")
-        if self.booths is not None and not (isinstance(self.booths, Integral) and self.booths >= 0):
-            raise InputError(f"booths must be a whole number, 0 or more, not {self.booths!r}.")
+        if self.booths is not None:
+            require_count(0, booths=self.booths)
 
     def _settle_numbers(self, name: str) -> None:
         given = getattr(self, name)

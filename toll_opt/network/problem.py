@@ -77,12 +77,12 @@ class Problem:
     @cached_property
     def pair_origin(self) -> IntArray:
         """Each OD pair's origin, by node position."""
-        return np.array([self.network.node_index[o] for o, _ in self.demand.pairs], np.int64)
+        return self.network.node_positions(o for o, _ in self.demand.pairs)
 
     @cached_property
     def pair_destination(self) -> IntArray:
         """Each OD pair's destination, by node position."""
-        return np.array([self.network.node_index[d] for _, d in self.demand.pairs], np.int64)
+        return self.network.node_positions(d for _, d in self.demand.pairs)
 
     @cached_property
     def origins(self) -> IntArray:

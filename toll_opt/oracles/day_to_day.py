@@ -9,6 +9,7 @@ from toll_opt import progress
 from toll_opt.errors import InputError
 from toll_opt.network import Assignment, Problem
 from toll_opt.network.arrays import FloatArray
+from toll_opt.network.scalars import require_count
 from toll_opt.oracles.interface import Observation, Outcome, Policy, require_signals
 from toll_opt.solvers.assign import assign
 
@@ -34,8 +35,7 @@ class DayToDayOracle:
     gap: float = 1e-10
 
     def __post_init__(self) -> None:
-        if not isinstance(self.days, int) or self.days < 1:
-            raise InputError(f"days must be a whole number, 1 or more, not {self.days!r}.")
+        require_count(days=self.days)
         if not 0 <= self.tolerance < 1:
             raise InputError(f"tolerance must be at least 0 and below 1, not {self.tolerance}.")
 

@@ -14,6 +14,7 @@ from typing import IO, Any
 
 from toll_opt.errors import InputError, SolveError, TimeLimitError
 from toll_opt.network.arrays import settle
+from toll_opt.network.scalars import require_positive
 from toll_opt.oracles.function import read_outcome
 from toll_opt.oracles.interface import Outcome, Policy
 from toll_opt.oracles.policies import TimeOfDayTolls, fixed_tolls, link_names
@@ -48,8 +49,7 @@ class ExternalProgram:
                 "Give the command as a list, such as ['{python}', 'simulator.py']: no shell is "
                 "there to split it."
             )
-        if not 0 < self.time_limit < float("inf"):
-            raise InputError(f"The time limit must be positive seconds, not {self.time_limit}.")
+        require_positive(time_limit=self.time_limit)
         command, folder = tuple(map(str, self.command)), Path(self.folder).absolute()
         if not folder.is_dir():
             raise InputError(f"There is no folder {folder} for the program to run in.")

@@ -13,6 +13,9 @@ from toll_opt.network.arrays import FloatArray
 # means to charge by route.
 Signal: TypeAlias = Literal["time", "flow", "density", "travel_time", "paths"]
 
+# All that an `Observation` can hold.
+READINGS: frozenset[Signal] = frozenset({"time", "flow", "density", "travel_time"})
+
 # The figures that every `Outcome` has.
 FIGURES = ("total_travel_time", "welfare", "revenue", "throughput")
 

@@ -48,7 +48,7 @@ def cards(result: Result) -> list[Card]:
 
 
 def size(problem: Problem) -> str:
-    links = count(int((~problem.network.virtual).sum()), "link")
+    links = count(len(problem.network.roads), "link")
     demand = "fixed" if problem.has_fixed_demand else "variable"
     parts = [links, count(len(problem.demand.pairs), "OD pair"), f"{demand} demand"]
     if problem.constraints:

@@ -88,8 +88,7 @@ class _Program:
     def solve(self, deadline: Deadline, solvers: Solvers | None) -> float:
         # The interior-point method is three times as fast here, and no vertex is needed.
         options = {"solver": "ipm", "run_crossover": "choose"}
-        limit = deadline.left if deadline.left < np.inf else None
-        bound = solve(self.model, solvers, time_limit=limit, options=options).bound
+        bound = solve(self.model, solvers, time_limit=deadline.left, options=options).bound
         if bound is None:
             raise TimeLimitError("Time ran out before any bound was found. Allow more.")
         return bound - 1e-7 * abs(bound)  # the solver's tolerance

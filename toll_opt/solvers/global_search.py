@@ -105,8 +105,7 @@ class _Search:
         deadline = self.local.deadline
         if deadline.passed:
             raise TimeLimitError
-        limit = deadline.left if deadline.left < np.inf else None
-        return solve(model, self.local.solvers, time_limit=limit, options=options)
+        return solve(model, self.local.solvers, time_limit=deadline.left, options=options)
 
     def _narrow(self) -> float:
         """Cut each range to what the linear relaxation allows. Returns the mean share kept."""

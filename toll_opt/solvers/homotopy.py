@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from toll_opt.models.parts import require_small
 from toll_opt.network import Assignment, Problem
 from toll_opt.network.arrays import BoolArray, FloatArray
 from toll_opt.network.pricing import Pricing
+from toll_opt.network.scalars import require_count
 from toll_opt.progress import Deadline
 from toll_opt.solvers.access import Solvers, solve
 from toll_opt.solvers.assign import assign
@@ -40,8 +40,7 @@ def solve_mpec(
     optimum. The others are from random tolls, under tighter ones that keep them apart. At the
     deadline, or on Ctrl-C, the best so far comes back.
     """
-    if not (isinstance(starts, Integral) and starts >= 1):
-        raise InputError(f"starts must be a whole number, 1 or more, not {starts!r}.")
+    require_count(starts=starts)
     require_small(problem, TOO_LARGE)
     if pricing.booths is not None and pricing.booths < len(pricing.tollable):
         raise InputError(
@@ -135,9 +134,8 @@ class Homotopy:
             "bound_mult_init_method": "mu-based",
             "max_iter": 300,
         }
-        limit = self.deadline.left if self.deadline.left < np.inf else None
         try:
-            solve(self._model, self.solvers, time_limit=limit, options=options)
+            solve(self._model, self.solvers, time_limit=self.deadline.left, options=options)
         except SolveError as error:  # the next relaxation, or the next start, may fare better
             self.failure = error
             return False

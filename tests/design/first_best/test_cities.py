@@ -55,7 +55,7 @@ def test_a_short_search_gives_verified_tolls_and_a_valid_bound(networks):
     design = to.design_tolls(optimum, "mintb", time_limit=2)
     assert design.verified
     assert design.status == "feasible"
-    assert 0 <= design.bound <= min(design.booths, 43)  # tolls on 43 links are known
+    assert 0 <= design.bound <= min(design.booths, 41)  # tolls on 41 links are known
 
 
 def test_ties_never_cost_the_objective(networks):

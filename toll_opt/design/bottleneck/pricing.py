@@ -15,6 +15,7 @@ from toll_opt.errors import InputError, SolveError, TimeLimitError
 from toll_opt.models.bottleneck import HIGHS_OPTIONS, bottleneck_mpec
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.bottleneck import Commute
+from toll_opt.network.scalars import require_time_limit
 from toll_opt.progress import Deadline
 from toll_opt.solvers.access import Solvers, solve
 
@@ -38,8 +39,7 @@ def price_commute(
         raise InputError("No route is tollable. Make one so, or call commute.equilibrium().")
     if cells is not None and cells.commute is not commute:
         raise InputError("cells was made for another commute. Give CommuteOnCells(commute).")
-    if time_limit is not None and not time_limit > 0:
-        raise InputError(f"The time limit must be positive seconds, not {time_limit}.")
+    require_time_limit(time_limit)
     cells = cells or (CommuteOnCells(commute) if polish else None)
     with progress.task():
         tolls, bound = _best_tolls(commute, Deadline(time_limit), solvers)
@@ -59,8 +59,7 @@ def _best_tolls(
     tolls, bound = least, None
 
     def run() -> tuple[FloatArray, float | None]:
-        limit = deadline.left if deadline.left < np.inf else None
-        solution = solve(model, solvers, time_limit=limit, options=HIGHS_OPTIONS)
+        solution = solve(model, solvers, time_limit=deadline.left, options=HIGHS_OPTIONS)
         return np.reshape([toll.value for toll in block.toll.values()], tolls.shape), solution.bound
 
     try:

@@ -11,6 +11,7 @@ from toll_opt.design.studies import RunOptions
 from toll_opt.design.tuning import SearchSettings
 from toll_opt.errors import InputError
 from toll_opt.io import Section, Study
+from toll_opt.io.reading import naming
 from toll_opt.network.bottleneck import Bottleneck, Commute
 from toll_opt.network.dynamic import ScheduleDelay
 
@@ -59,13 +60,11 @@ class BottleneckSettings(Section):
 
 def run_study(study: Study, options: RunOptions) -> CommuteTolls:
     settings = study.settings(BottleneckSettings)
-    try:
+    with naming(study.path):
         if study.has_network:
             raise InputError("A bottleneck study's routes are its network. Remove `network`.")
         commute = settings.commute(study.name)
         cells = CommuteOnCells(commute, **settings.cells.model_dump()) if settings.cells else None
-    except InputError as error:
-        raise type(error)(f"{study.path}: {error}") from None
     return price_commute(
         commute,
         cells=cells,

@@ -13,7 +13,7 @@ from toll_opt.design.tuning.verdict import BASELINE
 from toll_opt.network import Problem
 from toll_opt.oracles.delta import DeltaTolling
 from toll_opt.oracles.interface import Outcome
-from toll_opt.results import Result
+from toll_opt.results import Result, without_nan
 
 FIGURES = ("welfare", "average_travel_time", "total_travel_time", "revenue", "throughput")
 
@@ -99,20 +99,15 @@ class Appraisal(Result):
         return tables | {f"oracle_{k}" if k in tables else k: v for k, v in detail.items()}
 
     def to_dict(self) -> dict[str, Any]:
-        gain = _finite(self.welfare_gain._asdict())
+        gain = without_nan(self.welfare_gain._asdict())
         return {
             **asdict(self.policy),
             "welfare_gain_percent": gain["mean"],
             "welfare_gain_low": gain["low"],
             "welfare_gain_high": gain["high"],
-            "figures": {name: _finite(row) for name, row in self.summary.T.to_dict().items()},
+            "figures": {name: without_nan(row) for name, row in self.summary.T.to_dict().items()},
             "seeds": self.tolled.index.tolist(),
             "search_seeds": list(self.tuning.search.seeds) if self.tuning else [],
             "points_tried": len(self.tried),
             "notes": list(self.notes),
         }
-
-
-def _finite(figures: Mapping[Any, float]) -> dict[Any, float | None]:
-    """JSON has no NaN."""
-    return {name: None if math.isnan(value) else value for name, value in figures.items()}

@@ -119,10 +119,7 @@ def _tollable(problem: Problem, links: tuple[str, ...] | None) -> tuple[str, ...
     if limits != TollLimits(untollable=limits.untollable):
         message = "Of the toll limits, Δ-tolling honours only untollable. Use max_toll for a cap."
         warnings.warn(message, InputWarning, stacklevel=2)
-    free = {
-        *limits.untollable,
-        *(a for a, v in zip(network.links, network.virtual, strict=True) if v),
-    }
+    free = {*limits.untollable, *set(network.links).difference(network.roads)}
     if links is None:
         return tuple(link for link in network.links if link not in free) if free else None
     if barred := [link for link in links if link in free]:

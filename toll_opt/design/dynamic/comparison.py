@@ -8,7 +8,7 @@ from toll_opt import progress
 from toll_opt.design.dynamic.nesting import parameters_for
 from toll_opt.design.dynamic.ranking import PathRanking, rank_paths
 from toll_opt.design.dynamic.result import NO_TOLL, DynamicTolls, Scheme, loss
-from toll_opt.design.dynamic.tradeoff import revenue_tradeoff, with_own_journal
+from toll_opt.design.dynamic.tradeoff import revenue_tradeoff
 from toll_opt.design.tuning import Search, tune
 from toll_opt.errors import InputError, SolveError, TimeLimitError, TooLargeError, unknown
 from toll_opt.oracles.dynamic import DynamicEquilibrium, PathTolls
@@ -16,6 +16,7 @@ from toll_opt.oracles.dynamic.tariff import Tariff, named_path
 from toll_opt.oracles.interface import Outcome, Policy, PolicyFamily
 from toll_opt.oracles.policies import FixedTolls
 from toll_opt.solvers.dynamic_optimum import dynamic_bound
+from toll_opt.solvers.search.methods import with_own_journal
 
 Goal: TypeAlias = Literal["welfare", "total_travel_time", "revenue"]
 

@@ -1,17 +1,16 @@
 """The `[dynamic]` table of a study file."""
 
 from dataclasses import fields
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, create_model, model_validator
 
 from toll_opt.design.dynamic.comparison import Goal
 from toll_opt.design.tuning import SearchSettings
 from toll_opt.io import Section
+from toll_opt.io.section import Count, Whole
 from toll_opt.network.dynamic.conversion import Conversion, Shape
 from toll_opt.oracles.dynamic.loaders import LoaderName
-
-_Count = Annotated[int, Field(ge=1, strict=True)]
 
 # These belong to every dynamic problem, however its network is given.
 SHARED = ("time_step", "horizon", "relation")
@@ -92,7 +91,7 @@ class SchemeSettings(Section):
     parameters: dict[str, tuple[float, float]] = Field(default_factory=dict)
     paths: tuple[str, ...] | None = None
     increment: PositiveFloat = 1.0
-    most: _Count = 12
+    most: Count = 12
 
     @model_validator(mode="after")
     def _own_keys(self) -> Self:
@@ -122,15 +121,15 @@ class DynamicSettings(Section):
     loader: LoaderName = "cell-transmission"
     choice: Literal["deterministic", "logit"] = "deterministic"
     dispersion: PositiveFloat | None = None
-    alternatives: _Count | None = None
+    alternatives: Count | None = None
     gap: PositiveFloat | None = None
     period: PositiveFloat | None = None
-    max_loadings: _Count = 1000
+    max_loadings: Count = 1000
 
     objective: Goal = "welfare"
     schemes: dict[str, SchemeSettings] = Field(default_factory=dict)
     search: SearchSettings = SearchSettings()
-    tradeoff: Annotated[int, Field(ge=0, strict=True)] = 0
+    tradeoff: Whole = 0
     bound: bool = False
 
     @model_validator(mode="after")

@@ -1,7 +1,6 @@
 """How little revenue buys how much of the saving."""
 
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ from toll_opt import progress
 from toll_opt.design.dynamic.result import Scheme
 from toll_opt.design.tuning import Search, tune
 from toll_opt.oracles.interface import Oracle, Outcome, PolicyFamily
+from toll_opt.solvers.search.methods import with_own_journal
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,6 @@ def revenue_tradeoff(
         tried = pd.concat([tried, _points(found.history, names)])
     front = _front(tried)
     return front.set_axis(pd.RangeIndex(1, len(front) + 1, name="point"))
-
-
-def with_own_journal(search: Search, label: str) -> Search:
-    """A journal belongs to one search, so each of a study's gets a file beside the one named."""
-    if search.journal is None:
-        return search
-    path = Path(search.journal)
-    return replace(search, journal=path.with_name(f"{path.stem}-{label}{path.suffix}"))
 
 
 def _points(history: pd.DataFrame, names: list[str]) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from toll_opt.errors import InputError, unknown
 from toll_opt.models.toll_set import Multipliers, toll_set
 from toll_opt.network import Assignment, Problem
+from toll_opt.network.scalars import require_time_limit
 from toll_opt.progress import Deadline
 from toll_opt.solvers.access import Solvers
 
@@ -93,8 +94,7 @@ class DesignOptions:
     threads: int | None = None
 
     def __post_init__(self) -> None:
-        if self.time_limit is not None and not self.time_limit > 0:
-            raise InputError(f"The time limit must be positive seconds, not {self.time_limit}.")
+        require_time_limit(self.time_limit)
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:

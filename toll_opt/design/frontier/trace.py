@@ -16,6 +16,7 @@ from toll_opt.errors import InfeasibleError, InputError, SolveError, listing
 from toll_opt.network import Assignment, Problem
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.pricing import Pricing
+from toll_opt.network.scalars import require_count, require_time_limit
 from toll_opt.solvers.assign import assign
 from toll_opt.solvers.descent import Landscape
 from toll_opt.solvers.subsets import DEFAULT_SECONDS, SubsetSearch
@@ -77,20 +78,17 @@ def _check(booths: Sequence[int] | None, seconds: float, seed: int) -> None:
         booths and all(isinstance(k, Integral) and k >= 0 for k in booths)
     ):
         raise InputError("Give the numbers of booths as whole numbers from 0, such as 1, 2, 5.")
-    if not seconds > 0 or seed < 0:
-        raise InputError("The time limit must be positive seconds, and the seed 0 or more.")
+    require_time_limit(seconds)
+    require_count(0, seed=seed)
 
 
 def _tollable(problem: Problem, given: Sequence[str] | None) -> Sequence[str]:
     if given is not None:
         return given
     network, barred = problem.network, set(problem.limits.untollable)
-    barred |= {
-        link for link, virtual in zip(network.links, network.virtual, strict=True) if virtual
-    }
     for _ in problem.limits.shared:  # a link that shares its toll with a free one is free
         barred = barred.union(*(g for g in problem.limits.shared if barred.intersection(g)))
-    return [link for link in network.links if link not in barred]
+    return [link for link in network.roads if link not in barred]
 
 
 def _sparse_first_best(

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,11 @@ from toll_opt.design.managed_lane.result import ROLLING, PolicyComparison
 from toll_opt.design.tuning import Search, tune
 from toll_opt.errors import InputError, unknown
 from toll_opt.network.corridor import Corridor
-from toll_opt.network.corridor.profile import require_count
+from toll_opt.network.scalars import require_count
 from toll_opt.oracles.corridor import CorridorOracle, FeedbackRules, PriceSchedules, RollingHorizon
 from toll_opt.oracles.interface import FIGURES, Outcome, Policy, PolicyFamily
 from toll_opt.oracles.policies import LinkTolls, TimeOfDayTolls
+from toll_opt.solvers.search.methods import with_own_journal
 
 BASELINES = ("flat", "time-of-day", "occupancy-feedback")
 SEARCH = Search("pattern", 150, replications=2)
@@ -130,11 +130,8 @@ def _tuned(
     loss = _Loss(rolling.throughput_weight, baselines.queue_penalty)
     for name in dict.fromkeys(baselines.names):
         family, start = _family(name, oracle.corridor, charged, baselines.periods)
-        if journal := baselines.search.journal:
-            search = replace(
-                search, journal=Path(journal).with_stem(f"{Path(journal).stem}-{name}")
-            )
-        yield name, tune(oracle, family, search, objective=loss, start=start).policy
+        own = with_own_journal(search, name)
+        yield name, tune(oracle, family, own, objective=loss, start=start).policy
         if progress.interrupted():
             return
 

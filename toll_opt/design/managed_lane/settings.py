@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, PositiveFloat, model_validator
 from toll_opt.design.managed_lane.comparison import BASELINES, SEARCH
 from toll_opt.design.tuning import SearchSettings
 from toll_opt.io import Section
+from toll_opt.io.section import Count
 from toll_opt.network.corridor import (
     GeneralLane,
     Greenshields,
@@ -16,8 +17,6 @@ from toll_opt.network.corridor import (
     Triangular,
 )
 from toll_opt.network.corridor.line import Fallback
-
-_Count = Annotated[int, Field(ge=1, strict=True)]
 
 
 class ProfileSection(Section):
@@ -102,26 +101,26 @@ class CorridorSection(Section):
     max_price: PositiveFloat
     min_price: float = 0.0
     cell_length: PositiveFloat = 0.5
-    steps: _Count = 400
+    steps: Count = 400
 
 
 class PricingSection(Section):
     predictor: Literal["simulated", "current-speeds"] = "simulated"
-    scenarios: _Count = 100
+    scenarios: Count = 100
     throughput_weight: float = Field(default=0.0, ge=0, le=1)
     fallback: Fallback = "top-price"
     method: Literal["newton", "ipopt"] | None = None
 
 
 class BaselineSearch(SearchSettings):
-    budget: _Count | None = SEARCH.budget
-    replications: _Count = SEARCH.replications
+    budget: Count | None = SEARCH.budget
+    replications: Count = SEARCH.replications
 
 
 class BaselinesSection(Section):
     names: tuple[str, ...] = BASELINES
     search: BaselineSearch = BaselineSearch()
-    periods: _Count = 12
+    periods: Count = 12
     queue_penalty: float = Field(default=0.0, ge=0)
 
 
@@ -131,5 +130,5 @@ class ManagedLaneSettings(Section):
     choice: ChoiceSection
     pricing: PricingSection = PricingSection()
     baselines: BaselinesSection = BaselinesSection()
-    days: _Count = 3
+    days: Count = 3
     relief: bool = False

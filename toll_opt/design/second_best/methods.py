@@ -16,6 +16,7 @@ from toll_opt.errors import InfeasibleError, InputError, SolveError, unknown
 from toll_opt.network import Assignment, Problem
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.pricing import Parameters, Pricing
+from toll_opt.network.scalars import require_count, require_time_limit
 from toll_opt.oracles.interface import Outcome
 from toll_opt.oracles.policies import FixedTolls
 from toll_opt.oracles.static import StaticEquilibrium
@@ -60,10 +61,10 @@ def second_best(
     bounds, name = pricing.parameters(problem), getattr(method, "method", method)
     if name not in METHODS:
         raise unknown("method", name, METHODS)
-    if (time_limit is not None and not time_limit > 0) or (starts is not None and starts < 1):
-        raise InputError("The time limit and the number of starts must be positive.")
-    if seed < 0:
-        raise InputError(f"The seed must be 0 or more, not {seed}.")
+    require_time_limit(time_limit)
+    require_count(0, seed=seed)
+    if starts is not None:
+        require_count(starts=starts)
     with progress.task():
         untolled, optimum = assign(problem), assign(problem, "so")
         deadline = progress.Deadline(time_limit)

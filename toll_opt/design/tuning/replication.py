@@ -1,8 +1,6 @@
 """Run given policies on common seeds."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
 
 import pandas as pd
 
@@ -11,7 +9,7 @@ from toll_opt.design.tuning.runs import Job, Task, failure, mean_record, open_ru
 from toll_opt.errors import InputError
 from toll_opt.oracles.interface import Oracle, Policy
 from toll_opt.solvers.search.fingerprint import fingerprint
-from toll_opt.solvers.search.methods import Search
+from toll_opt.solvers.search.methods import Search, with_own_journal
 
 
 def replicate(
@@ -38,9 +36,7 @@ def replicate(
         raise InputError("Give at least one policy and one seed, and no seed twice.")
     search = search or Search()
     if search.journal is not None:
-        path = Path(search.journal)
-        own = path.with_name(f"{path.stem}-{fingerprint(oracle, named)[:8]}{path.suffix}")
-        search = replace(search, journal=own)
+        search = with_own_journal(search, fingerprint(oracle, named)[:8])
     # Seed by seed, so that Ctrl-C leaves runs that can be compared.
     jobs = [Job(name, s, "first" if s == seeds[0] else "cold") for s in seeds for name in named]
     study = {"oracle": oracle, "policies": named}

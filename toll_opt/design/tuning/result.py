@@ -11,7 +11,7 @@ from toll_opt.design.tuning.intervals import Interval
 from toll_opt.errors import InputError
 from toll_opt.oracles.interface import FIGURES, Outcome, Policy
 from toll_opt.oracles.policies import FixedTolls
-from toll_opt.results import Result
+from toll_opt.results import Result, without_nan
 from toll_opt.solvers.search.box import Point
 from toll_opt.solvers.search.methods import Search
 
@@ -91,12 +91,12 @@ class Tuning(Result):
             "method": self.search.method,
             "objective": self.objective,
             "value": self.value,
-            "interval": _finite(self.interval._asdict()) if self.interval else None,
-            "change": _finite(self.change._asdict()) if self.change else None,
+            "interval": without_nan(self.interval._asdict()) if self.interval else None,
+            "change": without_nan(self.change._asdict()) if self.change else None,
             "parameters": self.parameters,
             **tolls,
-            **_finite(self.outcome.to_dict()),
-            "references": {name: _finite(o.to_dict()) for name, o in self.references.items()},
+            **without_nan(self.outcome.to_dict()),
+            "references": {name: without_nan(o.to_dict()) for name, o in self.references.items()},
             "evaluations": len(self.history),
             "failures": int((self.history["status"] != "ok").sum()),
             "notes": [*self.notes, *self.outcome.notes],
@@ -105,8 +105,3 @@ class Tuning(Result):
 
 def _table(values: Mapping[str, float], index: str, name: str) -> pd.DataFrame:
     return pd.DataFrame({name: list(values.values())}, pd.Index(list(values), name=index))
-
-
-def _finite(figures: Mapping[str, Any]) -> dict[str, Any]:
-    """JSON has no NaN."""
-    return {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in figures.items()}

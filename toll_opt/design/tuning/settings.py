@@ -5,23 +5,22 @@ from typing import TYPE_CHECKING, Annotated
 from pydantic import Field
 
 from toll_opt.io import Section
+from toll_opt.io.section import Count, Whole
 from toll_opt.solvers.search.methods import Method, Search
 
 if TYPE_CHECKING:  # it brings in Pyomo, which would slow the start of every worker
     from toll_opt.design.studies import RunOptions
-
-_Count = Annotated[int, Field(ge=1, strict=True)]
 
 
 class SearchSettings(Section):
     """The fields of `Search` that belong to a study. Where it runs is said when it is run."""
 
     method: Method = "pattern"
-    budget: _Count | None = None
-    seed: Annotated[int, Field(ge=0, strict=True)] = 0
-    replications: _Count = 1
-    holdout: Annotated[int, Field(ge=0, strict=True)] | None = None
-    points: _Count | tuple[_Count, ...] | None = None
+    budget: Count | None = None
+    seed: Whole = 0
+    replications: Count = 1
+    holdout: Whole | None = None
+    points: Count | tuple[Count, ...] | None = None
     time_limit: Annotated[float, Field(gt=0)] | None = None
 
     def search(self, options: "RunOptions | None" = None) -> Search:

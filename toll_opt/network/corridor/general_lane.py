@@ -7,8 +7,9 @@ import numpy as np
 
 from toll_opt.errors import InputError
 from toll_opt.network.arrays import FloatArray
-from toll_opt.network.corridor.profile import Varying, require_positive, sample
+from toll_opt.network.corridor.profile import Varying, sample
 from toll_opt.network.corridor.speed import SpeedDensity
+from toll_opt.network.scalars import require_positive
 
 OPEN = -1.0  # in place of a boundary's flow: the road goes on as it is in the end cell
 

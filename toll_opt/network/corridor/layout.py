@@ -10,7 +10,8 @@ from toll_opt.errors import InputError, TooLargeError, listing
 from toll_opt.network.arrays import BoolArray, FloatArray, IntArray, column, require_numbers, settle
 from toll_opt.network.corridor.choice import LaneChoice, each
 from toll_opt.network.corridor.general_lane import GeneralLane, Grid
-from toll_opt.network.corridor.profile import increasing, require_count, require_positive, sample
+from toll_opt.network.corridor.profile import increasing, sample
+from toll_opt.network.scalars import require_count, require_positive
 
 # Mileposts in order, with names or without.
 Places: TypeAlias = Sequence[float] | Mapping[str, float]

@@ -78,15 +78,3 @@ def increasing(values: ArrayLike, name: str) -> FloatArray:
     if not listed or (np.diff(points) <= 0).any():
         raise InputError(f"{name} must be a list of increasing numbers, not {values!r}.")
     return points
-
-
-def require_positive(**numbers: object) -> None:
-    for name, number in numbers.items():
-        if not isinstance(number, Real) or not 0 < float(number) < np.inf:
-            raise InputError(f"{name} must be a positive number, not {number!r}.")
-
-
-def require_count(**counts: object) -> None:
-    for name, count in counts.items():
-        if not isinstance(count, int | np.integer) or count < 1:
-            raise InputError(f"{name} must be a whole number, 1 or more, not {count!r}.")

@@ -9,7 +9,8 @@ import numpy as np
 
 from toll_opt.errors import InputError
 from toll_opt.network.arrays import FloatArray
-from toll_opt.network.corridor.profile import increasing, require_positive
+from toll_opt.network.corridor.profile import increasing
+from toll_opt.network.scalars import require_positive
 
 _PIECES = 512  # of the table, on each side of the critical density
 

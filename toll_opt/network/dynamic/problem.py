@@ -86,12 +86,12 @@ class DynamicProblem:
     @cached_property
     def pair_origin(self) -> IntArray:
         """Each OD pair's origin, by node position."""
-        return np.array([self.network.node_index[o] for o, _ in self.demand.pairs], np.int64)
+        return self.network.node_positions(o for o, _ in self.demand.pairs)
 
     @cached_property
     def pair_destination(self) -> IntArray:
         """Each OD pair's destination, by node position."""
-        return np.array([self.network.node_index[d] for _, d in self.demand.pairs], np.int64)
+        return self.network.node_positions(d for _, d in self.demand.pairs)
 
     @cached_property
     def _pair_index(self) -> dict[Pair, int]:
@@ -117,3 +117,11 @@ class DynamicProblem:
                 f"Path '{name}' serves {pair_name(pair)}, which has no demand. Remove the path."
             )
         return self._pair_index[pair]
+
+
+def require_dynamic(problem: object) -> None:
+    if not isinstance(problem, DynamicProblem):
+        raise InputError(
+            f"This needs a DynamicProblem, not a {type(problem).__name__}. "
+            "Conversion().apply(problem) makes one from a static problem."
+        )

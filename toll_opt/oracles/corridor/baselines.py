@@ -8,7 +8,7 @@ import numpy as np
 from toll_opt.errors import InputError, listing
 from toll_opt.network.arrays import FloatArray, column
 from toll_opt.network.corridor import Corridor
-from toll_opt.network.corridor.profile import require_positive
+from toll_opt.network.scalars import require_positive
 from toll_opt.oracles.corridor.lanes import require_pairs
 from toll_opt.oracles.interface import Controller, Observation, Signal
 from toll_opt.oracles.policies import TimeOfDayTolls

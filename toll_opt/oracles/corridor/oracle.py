@@ -13,9 +13,8 @@ from toll_opt.network.arrays import FloatArray
 from toll_opt.network.corridor import Corridor
 from toll_opt.oracles.corridor.lanes import GeneralLaneRun, ManagedLaneRun
 from toll_opt.oracles.corridor.prediction import Predictor, SimulatedTimes
-from toll_opt.oracles.interface import Outcome, Policy, Signal, require_signals
+from toll_opt.oracles.interface import READINGS, Outcome, Policy, require_signals
 
-_OFFERED: frozenset[Signal] = frozenset({"time", "flow", "density", "travel_time"})
 _OVERLOAD = 1 + 1e-5  # of capacity: less than this is a solver's rounding
 _REMEMBERED_DAYS = 32
 
@@ -50,7 +49,7 @@ class CorridorOracle:
     def evaluate(
         self, policy: Policy, *, seed: int = 0, warm_start: Outcome | None = None
     ) -> Outcome:
-        require_signals(self, policy, _OFFERED)
+        require_signals(self, policy, READINGS)
         if seed < 0:
             raise InputError(f"The seed is {seed}. Give one that is zero or more.")
         corridor, controller = self.corridor, policy.start(self.links)

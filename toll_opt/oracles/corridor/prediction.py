@@ -10,7 +10,7 @@ import numpy as np
 from toll_opt.errors import InputError, TooLargeError
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.corridor import Corridor
-from toll_opt.network.corridor.profile import require_count
+from toll_opt.network.scalars import require_count
 from toll_opt.oracles.corridor import kernels
 
 _LARGEST_NOISE = 100_000_000  # draws, of four bytes each

@@ -17,7 +17,7 @@ from toll_opt.network.corridor.line import Fallback, check_aims
 from toll_opt.oracles.corridor import newton
 from toll_opt.oracles.corridor.lanes import CorridorObservation, require_pairs
 from toll_opt.oracles.corridor.prediction import Predictor, SimulatedTimes, Traffic, Trips, predict
-from toll_opt.oracles.interface import Controller, Observation, Signal
+from toll_opt.oracles.interface import READINGS, Controller, Observation, Signal
 from toll_opt.solvers.access import Solvers, solve
 
 
@@ -48,7 +48,7 @@ class RollingHorizon:
 
     @property
     def needs(self) -> frozenset[Signal]:
-        return frozenset({"time", "flow", "density", "travel_time"})
+        return READINGS
 
     def start(self, links: Sequence[str]) -> Controller:
         require_pairs(self, self.corridor, links)

@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from toll_opt.errors import InputError
-from toll_opt.network.arrays import FloatArray, column, require_numbers
+from toll_opt.network.arrays import FloatArray
+from toll_opt.network.scalars import require_count, require_positive
 from toll_opt.oracles.dynamic.routes import Routes
 
 
@@ -40,7 +40,7 @@ class Deterministic:
     gap: float = 1e-3
 
     def __post_init__(self) -> None:
-        _require_positive(gap=self.gap)
+        require_positive(gap=self.gap)
 
     def distance(self, split: Split) -> float:
         return float(np.vdot(split.flow, split.excess) / np.vdot(split.flow, split.scale))
@@ -67,9 +67,8 @@ class Logit:
     alternatives: int = 3
 
     def __post_init__(self) -> None:
-        _require_positive(dispersion=self.dispersion, gap=self.gap)
-        if not isinstance(self.alternatives, int) or self.alternatives < 1:
-            raise InputError(f"alternatives must be 1 or more paths, not {self.alternatives!r}.")
+        require_positive(dispersion=self.dispersion, gap=self.gap)
+        require_count(alternatives=self.alternatives)
 
     def distance(self, split: Split) -> float:
         return float(np.vdot(np.abs(self.pressure(split)), split.demand) / split.flow.sum())
@@ -81,8 +80,3 @@ class Logit:
 
 
 RouteChoice: TypeAlias = Deterministic | Logit
-
-
-def _require_positive(**settings: float) -> None:
-    numbers = column(list(settings.values()), len(settings), "Each setting")
-    require_numbers(numbers, "A setting of route choice", list(settings), "positive")

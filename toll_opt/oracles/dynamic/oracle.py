@@ -9,15 +9,15 @@ import numpy as np
 from toll_opt import progress
 from toll_opt.errors import InputError, unknown
 from toll_opt.network.dynamic import DynamicProblem
+from toll_opt.network.dynamic.problem import require_dynamic
+from toll_opt.network.scalars import require_count, require_positive
 from toll_opt.oracles.dynamic.choice import Deterministic, Logit, RouteChoice
 from toll_opt.oracles.dynamic.equilibrium import Equilibrium, Start
 from toll_opt.oracles.dynamic.loaders import LOADERS, LoaderName
 from toll_opt.oracles.dynamic.outcome import outcome_of
 from toll_opt.oracles.dynamic.tariff import Tariff
-from toll_opt.oracles.interface import Outcome, Policy, Signal, require_signals
+from toll_opt.oracles.interface import READINGS, Outcome, Policy, require_signals
 from toll_opt.oracles.policies import FixedTolls
-
-_OFFERED: frozenset[Signal] = frozenset({"time", "flow", "density", "travel_time", "paths"})
 
 
 class _State(NamedTuple):
@@ -47,26 +47,21 @@ class DynamicEquilibrium:
     max_loadings: int = 1000
 
     def __post_init__(self) -> None:
-        if not isinstance(self.problem, DynamicProblem):
-            raise InputError(
-                f"This needs a DynamicProblem, not a {type(self.problem).__name__}. "
-                "Conversion().apply(problem) makes one from a static problem."
-            )
+        require_dynamic(self.problem)
         if self.loader not in LOADERS:
             raise unknown("loader", self.loader, LOADERS)
         if not isinstance(self.choice, RouteChoice):
             raise InputError(
                 f"choice is Deterministic() or Logit(dispersion), not {self.choice!r}."
             )
-        if self.period is not None and not 0 < self.period < np.inf:
-            raise InputError(f"The period must be positive, not {self.period}.")
-        if not isinstance(self.max_loadings, int) or self.max_loadings < 1:
-            raise InputError(f"max_loadings must be 1 or more, not {self.max_loadings!r}.")
+        if self.period is not None:
+            require_positive(period=self.period)
+        require_count(max_loadings=self.max_loadings)
 
     def evaluate(
         self, policy: Policy, *, seed: int = 0, warm_start: Outcome | None = None
     ) -> Outcome:
-        require_signals(self, policy, _OFFERED)
+        require_signals(self, policy, READINGS | {"paths"})
         with progress.task():
             run = self._run(policy)
             problem, state = self.problem, warm_start and warm_start.state

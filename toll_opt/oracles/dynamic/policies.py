@@ -9,12 +9,10 @@ from numpy.typing import ArrayLike
 
 from toll_opt.errors import InputError
 from toll_opt.network.arrays import FloatArray, column, settle
-from toll_opt.oracles.interface import Controller, Observation, Policy, Signal
+from toll_opt.oracles.interface import READINGS, Controller, Observation, Policy, Signal
 from toll_opt.oracles.policies import FixedTolls
 
 Rule: TypeAlias = Callable[[Observation], ArrayLike]
-
-_EVERYTHING: frozenset[Signal] = frozenset({"time", "flow", "density", "travel_time"})
 
 
 @dataclass(frozen=True)
@@ -94,7 +92,7 @@ class RuleTolls:
 
     links: Sequence[str]
     rule: Rule
-    needs: frozenset[Signal] = _EVERYTHING
+    needs: frozenset[Signal] = READINGS
 
     def __post_init__(self) -> None:
         if isinstance(self.links, str) or not callable(self.rule):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,9 +12,9 @@ import pandas as pd
 
 from toll_opt import progress
 from toll_opt.errors import InputError, unknown
-from toll_opt.oracles.interface import Outcome, Policy, require_signals
+from toll_opt.network.scalars import require_count
+from toll_opt.oracles.interface import READINGS, Outcome, Policy, require_signals
 from toll_opt.oracles.micro.geometry import Grid
-from toll_opt.oracles.micro.sensors import SIGNALS
 
 if TYPE_CHECKING:
     from toll_opt.oracles.micro.run import Run
@@ -69,9 +69,7 @@ class MicroOracle:
     braking: float = 4.5
 
     def __post_init__(self) -> None:
-        for name in ("rows", "columns"):
-            if not isinstance(size := getattr(self, name), Integral) or int(size) < 1:
-                raise InputError(f"{name} must be a whole number, 1 or more, not {size!r}.")
+        require_count(rows=self.rows, columns=self.columns)
         for name, (least, most) in _RANGES.items():
             value = getattr(self, name)
             if not (
@@ -129,7 +127,7 @@ class MicroOracle:
         return table
 
     def _start(self, policy: Policy, seed: int) -> "Run":
-        require_signals(self, policy, SIGNALS)
+        require_signals(self, policy, READINGS)
         from toll_opt.oracles.micro.run import Run  # imports Numba
 
         return Run(self, policy, seed)

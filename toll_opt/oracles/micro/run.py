@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from toll_opt.oracles.interface import Outcome, Policy
 from toll_opt.oracles.micro.geometry import STRAIGHT, swept_tiles
-from toll_opt.oracles.micro.sensors import Sensors
 from toll_opt.oracles.micro.state import HORIZON, LINK, STEP, VEHICLE, Rules, Traffic
 from toll_opt.oracles.micro.stepping import advance
+from toll_opt.oracles.sensors import Sensors
 from toll_opt.oracles.travellers import trip_table, trips_outcome, values_of_time
 
 if TYPE_CHECKING:

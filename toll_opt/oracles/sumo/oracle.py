@@ -1,9 +1,7 @@
 """SUMO as an oracle."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from numbers import Real
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -14,8 +12,9 @@ import pandas as pd
 from toll_opt import progress
 from toll_opt.errors import InputError
 from toll_opt.network.arrays import settle
-from toll_opt.oracles.interface import Outcome, Policy, require_signals
-from toll_opt.oracles.micro.sensors import SIGNALS, Sensors
+from toll_opt.network.scalars import require_positive
+from toll_opt.oracles.interface import READINGS, Outcome, Policy, require_signals
+from toll_opt.oracles.sensors import Sensors
 from toll_opt.oracles.sumo.process import require_sumo, simulation
 from toll_opt.oracles.travellers import trip_table, trips_outcome, values_of_time
 
@@ -65,10 +64,9 @@ class SumoOracle:
                 raise InputError(f"There is no file '{path}'. Correct the path.")
         if self._is_network and not self.routes:
             raise InputError(f"{self.scenario} is a network, with no traffic. Give routes too.")
-        for name, value in {"interval": self.interval, "end": self.end}.items():
-            unset = name == "end" and value is None
-            if not unset and not (isinstance(value, Real) and 0 < float(value) < math.inf):
-                raise InputError(f"{name} must be a positive number of seconds, not {value!r}.")
+        require_positive(interval=self.interval)
+        if self.end is not None:
+            require_positive(end=self.end)
 
     @property
     def _routes(self) -> tuple[Path, ...]:
@@ -104,7 +102,7 @@ class SumoOracle:
         self, policy: Policy, *, seed: int = 0, warm_start: Outcome | None = None
     ) -> Outcome:
         """Run SUMO. `detail` has `trips`, `links`, `times` and `teleports`."""
-        require_signals(self, policy, SIGNALS)
+        require_signals(self, policy, READINGS)
         with simulation(Path(self.scenario)) as worker:
             worker.send(self._job(seed))
             _, links, free_flow_time, length = worker.receive()

@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise, product
-from numbers import Real
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from toll_opt.errors import InputError, listing
 from toll_opt.network import FixedDemand, Network, Problem
 from toll_opt.network.arrays import column, require_numbers
+from toll_opt.network.scalars import require_count, require_positive
 from toll_opt.oracles.micro.geometry import Grid
 from toll_opt.oracles.sumo.files import Element, write_files
 
@@ -37,10 +37,8 @@ def write_grid(
     Nodes and edges are named as in `MicroOracle`. Vehicles arrive at random at each road end,
     `arrival_rate` an hour for `duration` seconds, bound for any road end of the opposite side.
     """
-    _require_positive(rows=rows, columns=columns, arrival_rate=arrival_rate, duration=duration)
-    if rows % 1 or columns % 1:
-        raise InputError(f"rows and columns must be whole numbers, not {rows} and {columns}.")
-    rows, columns = int(rows), int(columns)
+    require_count(rows=rows, columns=columns)
+    require_positive(arrival_rate=arrival_rate, duration=duration)
     grid = Grid(rows, columns, 200.0)
     places = {f"r{r}c{c}": (c, r) for r, c in product(range(1, rows + 1), range(1, columns + 1))}
     for end in grid.exits:
@@ -82,10 +80,10 @@ def write_scenario(
     demand, network = problem.demand, problem.network
     if not isinstance(demand, FixedDemand):
         raise InputError("A SUMO scenario needs fixed demand. Give the problem a table of trips.")
-    _require_positive(duration=duration, time_unit=time_unit, trips=1 if trips is None else trips)
+    require_positive(duration=duration, time_unit=time_unit, trips=1 if trips is None else trips)
     scale = 1.0 if trips is None else trips / demand.trips.sum() * 3600 / duration
     capacity_scale = scale if capacity_scale is None else capacity_scale
-    _require_positive(capacity_scale=capacity_scale)
+    require_positive(capacity_scale=capacity_scale)
     weights = column(profile, np.size(profile), "profile")
     require_numbers(weights, "profile", range(1, weights.size + 1))
     if not weights.any():
@@ -181,9 +179,3 @@ def _flows(rates: Rates, duration: float, profile: Sequence[float]) -> list[Elem
                 ("flow", {"id": len(flows), "from": a, "to": b, "period": period, **start})
             )
     return flows
-
-
-def _require_positive(**values: object) -> None:
-    for name, value in values.items():
-        if not (isinstance(value, Real) and 0 < float(value) < math.inf):
-            raise InputError(f"{name} must be a positive number, not {value!r}.")

@@ -11,7 +11,16 @@ from toll_opt import progress
 from toll_opt.errors import InputError
 from toll_opt.network.arrays import FloatArray, IntArray, column, require_numbers, settle
 from toll_opt.network.dynamic import DynamicProblem
-from toll_opt.oracles.interface import Controller, Observation, Outcome, Policy, require_signals
+from toll_opt.network.dynamic.problem import require_dynamic
+from toll_opt.network.scalars import require_count, require_positive
+from toll_opt.oracles.interface import (
+    READINGS,
+    Controller,
+    Observation,
+    Outcome,
+    Policy,
+    require_signals,
+)
 from toll_opt.oracles.travellers import trip_table, trips_outcome
 from toll_opt.oracles.vehicles import kernels, layout
 from toll_opt.oracles.vehicles.kernels import Traffic
@@ -48,19 +57,14 @@ class VehicleOracle:
     _greens: Mapping[str, Green] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.problem, DynamicProblem):
-            raise InputError(
-                f"This needs a DynamicProblem, not a {type(self.problem).__name__}. "
-                "Conversion().apply(problem) makes one from a static problem."
-            )
+        require_dynamic(self.problem)
         layout.check_size(self.problem)
         seconds_per_unit(self.problem)
-        if self.update_seconds is not None and not 0 < self.update_seconds < np.inf:
-            raise InputError(f"update_seconds must be positive, not {self.update_seconds}.")
+        if self.update_seconds is not None:
+            require_positive(update_seconds=self.update_seconds)
         if not self.patience_seconds > 0:
             raise InputError(f"patience_seconds must be positive, not {self.patience_seconds}.")
-        if not isinstance(self.latest, int) or self.latest < 1:
-            raise InputError(f"latest must be a whole number, 1 or more, not {self.latest!r}.")
+        require_count(latest=self.latest)
         greens = webster_signals(self.problem) if self.signals == "webster" else self.signals or {}
         if not isinstance(greens, Mapping) or any(type(g) is not Green for g in greens.values()):
             raise InputError("signals must be 'webster', None, or a Green for each link by its id.")
@@ -76,7 +80,7 @@ class VehicleOracle:
     def evaluate(
         self, policy: Policy, *, seed: int = 0, warm_start: Outcome | None = None
     ) -> Outcome:
-        require_signals(self, policy, frozenset({"time", "flow", "density", "travel_time"}))
+        require_signals(self, policy, READINGS)
         controller = policy.start(self.problem.network.links)
         roads = layout.empty_roads(self.problem, self._greens, self.latest)
         traffic = roads._replace(vehicles=layout.draw_vehicles(self.problem, seed))
@@ -103,7 +107,7 @@ class VehicleOracle:
             advance(traffic, step, min(step + stride, steps))
             if traffic.counts["arrived"][0] == traffic.vehicles.size:
                 break
-        roads = pd.Index(network.links, name="link")[~network.virtual]
+        roads = pd.Index(network.roads, name="link")
         return pd.DataFrame(np.array(list(record.values())), pd.Index(record, name="time"), roads)
 
     def _observe(self, traffic: Traffic, step: int, left_before: IntArray) -> Observation:

@@ -20,6 +20,7 @@ from toll_opt.network import Assignment, Problem
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.assignment import Principle
 from toll_opt.network.demand import VariableDemand
+from toll_opt.network.scalars import require_time_limit
 from toll_opt.solvers.engine import shift_kernels
 from toll_opt.solvers.engine.elements import first_trips, fit_links, fit_pairs, is_exact
 from toll_opt.solvers.engine.forest import Cycles, Forest
@@ -42,8 +43,7 @@ class Effort:
     def __post_init__(self) -> None:
         if not 0 < self.gap < np.inf:
             raise InputError(f"The relative gap must be positive, such as 1e-10; got {self.gap}.")
-        if self.time_limit is not None and not self.time_limit > 0:
-            raise InputError(f"The time limit must be positive seconds, not {self.time_limit}.")
+        require_time_limit(self.time_limit)
 
 
 class WarmStart(NamedTuple):

@@ -2,8 +2,6 @@
 
 import pickle
 from collections.abc import Callable, Iterator, Sequence
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 from toll_opt import progress
@@ -35,14 +33,14 @@ class Runner:
 
 def pack(study: object) -> bytes:
     """What a worker is sent."""
-    # cloudpickle also carries lambdas, and code typed in a notebook.
-    packer = import_module("cloudpickle" if find_spec("cloudpickle") else "pickle")
+    import cloudpickle  # it also carries lambdas, and code typed in a notebook
+
     try:
-        return bytes(packer.dumps(study))
+        return bytes(cloudpickle.dumps(study))
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise InputError(
-            f"The study can't be sent to workers: {error}. Define its functions at the top level "
-            "of a module and keep no open files in it, or use one worker."
+            f"The study can't be sent to workers: {error}. Keep no open files or locks in it, or "
+            "use one worker."
         ) from None
 
 

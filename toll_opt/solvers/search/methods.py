@@ -4,9 +4,8 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from importlib import import_module
-from numbers import Integral, Real
 from pathlib import Path
 from typing import Literal, TypeAlias, get_args
 
@@ -14,6 +13,7 @@ import numpy as np
 
 from toll_opt.errors import InputError, TooLargeError, unknown
 from toll_opt.network.arrays import FloatArray, settle
+from toll_opt.network.scalars import require_count, require_time_limit
 from toll_opt.solvers.search.box import Box, Point, Spent
 
 Method: TypeAlias = Literal["pattern", "grid", "cma", "evolution", "surrogate"]
@@ -62,17 +62,18 @@ class Search:
         least = {"budget": 1, "seed": 0, "replications": 1, "holdout": 0, "workers": 1}
         for name, smallest in least.items():
             if getattr(self, name) is not None or name not in ("budget", "holdout"):
-                settle(self, **{name: _whole(name, getattr(self, name), smallest)})
+                require_count(smallest, **{name: getattr(self, name)})
+                settle(self, **{name: int(getattr(self, name))})
         if self.holdout == 1:
             raise InputError("An interval needs a holdout of at least 2 seeds. Give 0 for none.")
         if self.points is not None:
             if self.method != "grid":
                 raise InputError("points is for a grid. Set method to 'grid', or give a budget.")
-            counts = tuple(_whole("points", n, 2) for n in np.ravel(self.points).tolist())
+            counts = tuple(np.ravel(self.points).tolist())
+            for count in counts:
+                require_count(2, points=count)
             settle(self, points=counts if np.ndim(self.points) else counts[0])
-        limit = self.time_limit
-        if limit is not None and not (isinstance(limit, Real) and limit > 0):
-            raise InputError(f"The time limit must be positive seconds, not {limit!r}.")
+        require_time_limit(self.time_limit)
         if self.scheduler is not None and self.workers > 1:
             raise InputError("Give workers or a scheduler, not both: a cluster has its own.")
 
@@ -114,10 +115,12 @@ class Search:
         return shape
 
 
-def _whole(name: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, at least {least}; got {value!r}.")
-    return int(value)
+def with_own_journal(search: Search, label: str) -> Search:
+    """A journal belongs to one search, so each of a study's gets a file beside the one named."""
+    if search.journal is None:
+        return search
+    path = Path(search.journal)
+    return replace(search, journal=path.with_stem(f"{path.stem}-{label}"))
 
 
 def minimise(

@@ -7,9 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from toll_opt.network.arrays import FloatArray, column, require_numbers
-from toll_opt.oracles.interface import Observation, Policy, Signal
-
-SIGNALS: frozenset[Signal] = frozenset({"time", "flow", "density", "travel_time"})
+from toll_opt.oracles.interface import Observation, Policy
 
 
 class Sensors:
