@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import field, make_dataclass
 from functools import partial
 
 import numpy as np
@@ -63,3 +64,14 @@ def test_a_structure_may_hold_itself():
     first.append(first)
     second.append(second)
     assert fingerprint(first) != fingerprint(second)
+
+
+def test_only_our_own_defaults_are_left_out():
+    def made(module, *fields):
+        kind = make_dataclass("Oracle", fields)
+        kind.__module__ = module
+        return fingerprint(kind())
+
+    gap, more = ("gap", float, 1e-3), ("options", dict, field(default_factory=dict))
+    assert made("toll_opt.oracles", gap) == made("toll_opt.oracles", gap, more)
+    assert made("script", gap) != made("script", ("gap", float, 1e-4))

@@ -5,7 +5,7 @@ A pickle won't do: it changes with the order of sets, with shared references and
 
 import hashlib
 from collections.abc import Mapping, Set
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, Field, fields, is_dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -103,10 +103,7 @@ def _data(thing: Any) -> list[Any]:
 
 def _attributes(thing: Any) -> Any:
     if is_dataclass(thing):
-        # A problem's sources include the study file, whose budget may be raised before resuming.
-        idle = ("name", "sources") if isinstance(thing, Problem) else ()
-        kept = [f.name for f in fields(thing) if f.init and f.compare and f.name not in idle]
-        return {name: getattr(thing, name) for name in kept}
+        return {f.name: getattr(thing, f.name) for f in fields(thing) if _counts(thing, f)}
     if getattr(thing, "__dict__", None):
         return {
             name: value
@@ -117,3 +114,15 @@ def _attributes(thing: Any) -> Any:
         return thing.__reduce_ex__(4)
     except TypeError:  # a lock or an open file, which says nothing of the study
         return None
+
+
+def _counts(thing: Any, field: Field[Any]) -> bool:
+    # A problem's sources include the study file, whose budget may be raised before resuming.
+    is_label = isinstance(thing, Problem) and field.name in ("name", "sources")
+    if is_label or not (field.init and field.compare):
+        return False
+    if not type(thing).__module__.startswith("toll_opt."):
+        return True
+    # Our own defaults don't count, so that a release with more options still knows old journals.
+    default = field.default if field.default_factory is MISSING else field.default_factory()
+    return default is MISSING or _digest(default, ()) != _digest(getattr(thing, field.name), ())
