@@ -1,6 +1,7 @@
 """A linear model round a lazy toll set, held in HiGHS so that each solve starts from the last."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import highspy
@@ -21,6 +22,7 @@ _MANY_ROWS = 200
 _PRICED = 1e-9  # a smaller dual value is round-off
 # Keep the basis, and choose primal simplex after a change of cost, dual after new rows.
 _WARM = {"presolve": "off", "simplex_strategy": 0}
+_EDGE_WEIGHTS = "simplex_dual_edge_weight_strategy"
 _Status = highspy.HighsModelStatus
 
 
@@ -138,6 +140,16 @@ class TollProgram:
         """Set the cost, scaled to a largest entry of 1. It may stop short of the last column."""
         cost = np.r_[cost, np.zeros(self.columns - cost.size)] / (np.abs(cost).max() or 1.0)
         self.highs.changeColsCost(cost.size, np.arange(cost.size), cost)
+
+    @contextmanager
+    def short_solves(self) -> Iterator[None]:
+        """For solves of a few pivots, which never repay the setting up of steepest-edge weights."""
+        usual = self.highs.getOptionValue(_EDGE_WEIGHTS)[1]
+        self.highs.setOptionValue(_EDGE_WEIGHTS, self.options.get(_EDGE_WEIGHTS, 0))
+        try:
+            yield
+        finally:
+            self.highs.setOptionValue(_EDGE_WEIGHTS, usual)
 
     def minimise(self, cost: FloatArray, deadline: Deadline) -> FloatArray:
         """The best point of the toll set."""

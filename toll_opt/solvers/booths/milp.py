@@ -1,5 +1,6 @@
 """The booth MILP over the rows found so far: a relaxation, so its bound holds for the toll set."""
 
+import os
 import threading
 from queue import SimpleQueue
 from typing import Any
@@ -26,7 +27,9 @@ class BoothMilp:
     def __init__(self, sparsity: Sparsity, big_m: float, cost: FloatArray | None = None) -> None:
         program, links = sparsity.program, sparsity.program.links
         self._binary = np.arange(program.columns, program.columns + links)
-        self.highs = highs = new_highs({"mip_feasibility_tolerance": 1e-7, **program.options})
+        # HiGHS may branch in parallel, and must leave a core to the local search.
+        options = {"mip_feasibility_tolerance": 1e-7, "threads": max((os.cpu_count() or 1) // 2, 1)}
+        self.highs = highs = new_highs({**options, **program.options})
         highs.addVars(program.columns, program.lower, program.upper)
         highs.addVars(links, np.zeros(links), 1.0 * sparsity.possible)
         highs.changeColsIntegrality(links, self._binary, np.ones(links, np.uint8))

@@ -15,10 +15,11 @@ from toll_opt.solvers.toll_program import TollProgram
 
 # Charges, in the program's units of 1% of a trip's cost, that count as nearly no booth.
 _ANNEALING = np.geomspace(3.0, 0.03, 6)
-_AFTER_KICK = (0.01, 0.2)
-_SHAKEN = 60  # links
+_AFTER_KICK = (0.003, 0.2)
+_SHAKEN = 10  # links
 _ALONE = 1.0  # seconds that the MILP runs by itself, so that small cases repeat exactly
 _MOST_CORES = 300
+_FIRST_KICKS = 1000
 
 
 class BoothSearch:
@@ -49,8 +50,8 @@ class BoothSearch:
             self._current = sparsity.best
             self._find_cores(deadline.share(0.1, 3.0))
             with suppress(TimeLimitError):  # a good start spares the MILP much branching
-                early = deadline.share(0.1)
-                for _ in range(0 if self.proven else min(sparsity.possible.sum() // 5, 100)):
+                early, booths = deadline.share(0.1), sparsity.booths(sparsity.best).sum()
+                for _ in range(0 if self.proven else min(booths**2, _FIRST_KICKS)):
                     self._kick(early)
             while not self.proven and not deadline.passed and self._branch(deadline):
                 pass
@@ -113,20 +114,17 @@ class BoothSearch:
                     sparsity.add_core(core, sparsity.random.random(core.size), deadline.share(0.5))
 
     def _kick(self, deadline: Deadline) -> None:
-        """Price a few booths out, let the tolls settle, and mostly keep what is no worse."""
+        """Price a booth out, let the tolls settle, and mostly keep what is no worse."""
         sparsity, random = self.sparsity, self.sparsity.random
-        booths = np.flatnonzero(sparsity.booths(self._current))
         sparsity.shake(_SHAKEN)
         small = np.exp(random.uniform(*np.log(_AFTER_KICK)))
         weight = sparsity.weights(self._current, small)
-        kicked = random.permutation(booths)[: random.integers(1, 5)]
-        weight[kicked] = 3 * sparsity.booth_cost.max() / small
-        point = sparsity.descend(weight, np.array([small]), deadline)
-        leeway = sparsity.booth_cost.mean() * (random.random() < 0.1)
-        if sparsity.cost_of(point) <= min(
-            sparsity.cost_of(self._current) + leeway,
-            sparsity.count + 3 * sparsity.booth_cost.mean(),
-        ):
+        kicked = random.permutation(np.flatnonzero(sparsity.booths(self._current)))[:1]
+        weight[kicked] = 10 * sparsity.booth_cost.max() / small
+        booth = sparsity.booth_cost.mean()
+        leeway = booth * (random.random() < 0.2)
+        most = min(sparsity.cost_of(self._current) + leeway, sparsity.count + 3 * booth)
+        if (point := sparsity.attempt(weight, small, most, deadline)) is not None:
             self._current = point
 
     def lower_largest(self, deadline: Deadline) -> bool:

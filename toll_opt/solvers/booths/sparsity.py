@@ -73,6 +73,27 @@ class Sparsity:
             point = self.minimise(self.weights(point, small), deadline)
         return point
 
+    def attempt(
+        self, weight: FloatArray, small: float, most: float, deadline: Deadline
+    ) -> FloatArray | None:
+        """One step of `descend`, or None if its booths cost more than `most`.
+
+        Most attempts fail on the rows so far, so more are sought only for those that don't.
+        """
+        program = self.program
+        with program.short_solves():
+            program.aim(self._cost(weight))
+            program.aim(self._cost(self.weights(program.relaxed(deadline), small)))
+            point = program.relaxed(deadline)
+            while self.cost_of(point) <= most and program.cut_off(point):
+                before, point = point, program.relaxed(deadline)
+                if np.array_equal(point, before):  # the new rows are broken by round-off alone
+                    break
+        if self.cost_of(point) > most:
+            return None
+        self.offer(point)
+        return point
+
     def core_within(self, free: BoolArray, deadline: Deadline) -> BoolArray | None:
         """Some of these links that can't all be free, or None if all of them can.
 
