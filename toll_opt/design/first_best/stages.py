@@ -50,7 +50,7 @@ class Stages:
         counts_booths = scheme.objective == "booths"
         cost = self._cost()
         point = program.minimise(cost, deadline)
-        value = float(cost @ point[: cost.size]) * program.unit + self._arrays.constant[0]
+        value = float(cost @ point[: cost.size] * program.unit + self._arrays.constant[0])
         found = Found(point[: program.marginal.size] * program.unit, value, value, "optimal")
         if not (counts_booths or options.break_ties):
             return found
