@@ -181,3 +181,12 @@ def test_ctrl_c_gives_the_best_tolls_so_far(networks):
 def test_every_public_name_resolves():
     assert all(getattr(to, name) for name in to.__all__)
     assert run("--version").stdout.strip() == to.__version__
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+def test_a_reader_that_leaves_early_costs_no_files(flags, tmp_path):
+    command = [sys.executable, "-m", "toll_opt.cli", "assign", "nine-node", "--out", tmp_path]
+    with subprocess.Popen([*command, *flags], stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 0
+    assert (tmp_path / "flows.csv").exists()

@@ -58,6 +58,13 @@ def show(result: Result) -> None:
     console = Console(
         highlight=False, markup=False, emoji=False, width=None if sys.stdout.isatty() else 200
     )
+    # Left to print by itself, Rich would exit at a closed pipe, before any file is written.
+    with console.capture() as captured:
+        _compose(console, result)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
+
+
+def _compose(console: Console, result: Result) -> None:
     figures = Table.grid(padding=(0, 2))
     for name, value in result.headline().items():
         text = wording.number(value, 7) if isinstance(value, float) else wording.cell(value)
