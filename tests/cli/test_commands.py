@@ -190,3 +190,8 @@ def test_a_reader_that_leaves_early_costs_no_files(flags, tmp_path):
         process.stdout.close()
     assert process.returncode == 0
     assert (tmp_path / "flows.csv").exists()
+
+
+@pytest.mark.parametrize("command", [command.name for command in app.registered_commands])
+def test_every_command_has_its_help(command):
+    assert "--json" in run(f"{command} --help").stdout
