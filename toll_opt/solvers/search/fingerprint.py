@@ -112,8 +112,8 @@ def _attributes(thing: Any) -> Any:
         }
     try:
         return thing.__reduce_ex__(4)
-    except TypeError:  # a lock or an open file, which says nothing of the study
-        return None
+    except TypeError:  # a compiled function has a name; a lock says nothing of the study
+        return getattr(thing, "__name__", None)
 
 
 def _counts(thing: Any, field: Field[Any]) -> bool:
