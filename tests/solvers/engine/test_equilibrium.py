@@ -46,6 +46,21 @@ def test_subsidies_that_make_costs_negative():
     assert_same(to.load("nine-node"), "ue", {"5-7": -6, "7-8": -3.5, "8-7": -3})
 
 
+def test_subsidies_on_which_dijkstras_method_takes_exponential_time():
+    # Each detour starts dear and ends in a subsidy that outweighs all the later ones together.
+    stages, links, tolls = 40, [], {}
+    for stage in reversed(range(stages)):  # or one pass over the links would settle it
+        here, detour, there, size = f"n{stage}", f"d{stage}", f"n{stage + 1}", 2 ** (stages - stage)
+        links += [(here, there, 2), (here, detour, 2 * size), (detour, there, 2)]
+        tolls[f"{detour}-{there}"] = -3 * size
+    tails, heads, times = zip(*links, strict=True)
+    network = to.Network(tails, heads, to.BPR(times, 1, b=0))
+    problem = to.Problem(network, to.FixedDemand([("n0", f"n{stages}")], 1))
+    found = to.assign(problem, tolls=tolls)
+    assert found.converged
+    assert found.flow == pytest.approx([0, 1, 1] * stages)
+
+
 def test_an_endless_subsidy_is_refused():
     network = to.Network("abc", "bcb", to.BPR([1, 1, 1], 1, b=0))
     with pytest.raises(to.errors.UnboundedError, match="circles"):

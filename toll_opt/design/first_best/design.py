@@ -82,7 +82,7 @@ def design_tolls(
 def _admits_worse_equilibria(optimum: Assignment, verification: Verification) -> bool:
     delay = optimum.problem.network.delay
     has_constant_links = bool((delay.slope(optimum.flow + optimum.flow.max()) == 0).any())
-    balanced = verification.relative_gap <= GAP_TOLERANCE
+    balanced = max(verification.relative_gap, verification.cold_gap) <= GAP_TOLERANCE
     return has_constant_links and balanced and verification.cold_error > COST_TOLERANCE
 
 

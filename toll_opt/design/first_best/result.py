@@ -90,6 +90,7 @@ class TollDesign(Result):
             "relative_gap": self.verification.relative_gap,
             "cost_error": self.verification.cost_error,
             "cold_error": self.verification.cold_error,
+            "cold_gap": self.verification.cold_gap,
             "seconds": self.seconds,
             "notes": [*self.notes, *self.verification.notes],
         }

@@ -32,12 +32,14 @@ class Verification(Result):
         cost_error: how far the net benefit of the tolled equilibrium, solved afresh, falls short
             of the optimum's.
         cold_error: the same from a cold start. It differs only where a note says so.
+        cold_gap: the relative gap that the solve from a cold start reached.
     """
 
     verified: bool
     relative_gap: float
     cost_error: float
     cold_error: float
+    cold_gap: float
     notes: tuple[str, ...] = ()
 
     def __bool__(self) -> bool:
@@ -45,7 +47,7 @@ class Verification(Result):
 
     def to_dict(self) -> dict[str, Any]:
         figures = {"relative_gap": self.relative_gap, "cost_error": self.cost_error}
-        figures["cold_error"] = self.cold_error
+        figures |= {"cold_error": self.cold_error, "cold_gap": self.cold_gap}
         return {"verified": self.verified, **figures, "notes": list(self.notes)}
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -77,7 +79,7 @@ def verify(
         fresh = solve(time_limit=10 + 20 * optimum.seconds)
         gap = _gap(optimum, fresh)
     except (NegativeCycleError, UnboundedError):
-        return Verification(False, np.inf, np.inf, np.inf, (_CIRCLES,))
+        return Verification(False, np.inf, np.inf, np.inf, np.inf, (_CIRCLES,))
     balanced, allowed, notes = gap <= tolerance, max(tolerance, COST_TOLERANCE), []
     error = cold_error = _shortfall(optimum, fresh)
     if gap <= GAP_TOLERANCE and abs(error) > allowed and _is_inexact(optimum, fresh):
@@ -95,7 +97,7 @@ def verify(
         if gap <= GAP_TOLERANCE:
             notes.append("Links of constant time admit other equilibria beside the optimum.")
     verified = bool(balanced and abs(error) <= allowed)
-    return Verification(verified, gap, error, cold_error, tuple(notes))
+    return Verification(verified, gap, error, cold_error, fresh.relative_gap, tuple(notes))
 
 
 def _shortfall(optimum: Assignment, fresh: Assignment) -> float:

@@ -15,6 +15,8 @@ from toll_opt.solvers.jit import Kernel
 
 Indices: TypeAlias = NDArray[np.int32]
 
+_SETTLINGS = 5  # the most in one search, for each node
+
 
 class Graph(NamedTuple):
     """Links by tail and by head, and OD pairs by origin, as compressed lists."""
@@ -140,11 +142,12 @@ def _grow_tree(graph: Graph, search: Search, trees: Trees, row: int, scratch: Sc
     """Make the tree shortest: Dijkstra's method, started from the nodes that can be improved.
 
     Under negative costs a node may be settled again, and a link that closes a loop is refused.
+    That can take exponential time, so it is cut short, and left for the next search to go on with.
     """
     cost, entry, label, origin = search.cost, trees.entry[row], scratch.label, graph.origins[row]
     _label_tree(graph, cost, trees, row, scratch)
     size, first, last, links = 0, 0, graph.tail.size, graph.out_links
-    while True:
+    for _ in range(_SETTLINGS * label.size + 1000):
         for i in range(first, last):
             link = links[i]
             head, reached = graph.head[link], label[graph.tail[link]] + cost[link]
@@ -161,6 +164,9 @@ def _grow_tree(graph: Graph, search: Search, trees: Trees, row: int, scratch: Sc
         size -= 1
         node = _pop(scratch, size)
         first, last = graph.out_start[node], graph.out_start[node + 1]
+    for place in range(size):
+        scratch.heap_place[scratch.heap[place]] = -1
+    _label_tree(graph, cost, trees, row, scratch)
 
 
 def _busiest_entry(graph: Graph, flow: FloatArray, node: Any, scratch: Scratch, stamp: int) -> Any:
@@ -303,10 +309,10 @@ def _negative_loops(
             if _is_full(found, scratch):
                 return -1.0
             largest = max(largest, scratch.label[head] - reached)
-            end = _append(found, found.start[found.cycles[0]], link, -1.0)
-            _keep(
-                found, search, row, _trace_tree(graph, entry, tail, head, found, end, -1.0), False
-            )
+            if _closes_loop(graph, entry, link):  # or else the search was cut short
+                end = _append(found, found.start[found.cycles[0]], link, -1.0)
+                end = _trace_tree(graph, entry, tail, head, found, end, -1.0)
+                _keep(found, search, row, end, False)
     return largest
 
 
