@@ -20,6 +20,8 @@ from toll_opt.solvers.assign import assign
 GAP_TOLERANCE = 1e-8
 COST_TOLERANCE = 1e-6
 _CIRCLES = "The subsidies pay for driving in circles."
+_INDIFFERENT = "These tolls leave travellers all but indifferent between routes."
+_SLOW = "The equilibrium under these tolls was not reached in the time allowed."
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,10 @@ def verify(
     if not 0 < tolerance < 1:
         raise InputError(f"The tolerance must lie between 0 and 1, not {tolerance}.")
     problem, tolls = _unaided(optimum, optimum.problem.network.link_vector(charges))
-    solve = partial(assign, problem, tolls=tolls, gap=1e-11, threads=threads)
+    seconds = 10 + 20 * optimum.seconds
+    solve = partial(assign, problem, tolls=tolls, gap=1e-11, time_limit=seconds, threads=threads)
     try:
-        fresh = solve(time_limit=10 + 20 * optimum.seconds)
+        fresh = solve()
         gap = _gap(optimum, fresh)
     except (NegativeCycleError, UnboundedError):
         return Verification(False, np.inf, np.inf, np.inf, np.inf, (_CIRCLES,))
@@ -84,7 +87,7 @@ def verify(
     error = cold_error = _shortfall(optimum, fresh)
     if gap <= GAP_TOLERANCE and abs(error) > allowed and _is_inexact(optimum, fresh):
         notes.append(
-            "These tolls leave travellers all but indifferent between routes. From a cold start, "
+            f"{_SLOW if fresh.seconds >= seconds else _INDIFFERENT} From a cold start, "
             f"flows with a gap of {fresh.relative_gap:.0e} were still worse by {error:.1e} of "
             "total cost, so the equilibrium was re-solved from the optimum's own flows."
         )

@@ -29,6 +29,7 @@ from toll_opt.solvers.engine.shift_kernels import ELEMENT, Flows, Pool
 from toll_opt.solvers.engine.tree_kernels import Trees
 
 _PATIENCE = 80  # iterations in which the gap must fall by a third, or it is taken to have stalled
+_ROUND_OFF = 1e-13  # as a share of the subsidy that cancels a link's cost
 _SWEEPS = 12  # between two looks at the cycles that could not move
 
 
@@ -162,9 +163,12 @@ class _State:
         cost = self.arcs["cost"].copy()
         if self.penalties:
             cost += self.rows["cost"] @ self.penalties.matrix
+        # Round-off alone must not take a cost below zero, where the search is far slower.
+        link_cost = cost[: flow.size]
+        link_cost[(link_cost < 0) & (link_cost > _ROUND_OFF * self.tolls)] = 0.0
         cycles = self.forest.search(cost, self.origin_flow)
         # Subsidies could cancel the total, so no link counts for less than its cost without them.
-        paid = np.maximum(cost[: flow.size], self.links["cost"] - self.tolls)
+        paid = np.maximum(link_cost, self.links["cost"] - self.tolls)
         self.total_cost = float(flow @ paid) or 1.0
         self.route_error = self.forest.excess + self.forest.loop_gain * self._all_trips()
         self.route_error += self._demand_error(cost[flow.size :])
