@@ -308,6 +308,13 @@ def test_bad_profiles(text, message, tmp_path):
         Solvers.from_file(path)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_profile_saved_on_windows(encoding, tmp_path):
+    path = tmp_path / "profile.toml"
+    path.write_text("version = 1\r\nlp_options.mip_rel_gap = 0.5\r\n", encoding)
+    assert Solvers.from_file(path).lp_options == {"mip_rel_gap": 0.5}
+
+
 def test_a_solver_that_is_not_installed(monkeypatch):
     solver = pyo.SolverFactory.get_class("appsi_highs")
     monkeypatch.setattr(solver, "available", lambda self, exception_flag: False)

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 
 from toll_opt import errors
 from toll_opt.errors import InputError, SolveError, listing, unknown
+from toll_opt.io.reading import Reading, naming
 from toll_opt.network.arrays import FloatArray
 from toll_opt.solvers.highs import NAME as HIGHS
 from toll_opt.solvers.highs import new_highs, run_highs
@@ -55,19 +56,18 @@ class Solvers:
     @classmethod
     def from_file(cls, path: str | Path) -> Self:
         """Read a TOML profile: `version = 1`, and any of this class's fields."""
+        text = Reading().text(Path(path))
         try:
-            profile = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
-        except (OSError, ValueError) as error:
+            profile = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
             raise InputError(f"Can't read {path} as a TOML solver profile: {error}") from error
         keys = ["version", *(item.name for item in fields(cls))]
-        try:
+        with naming(path):
             if strange := [key for key in profile if key not in keys]:
                 raise unknown("key", strange[0], keys)
             if profile.pop("version", None) != 1:
                 raise InputError("Only format version 1 can be read. Begin with: version = 1")
             return cls(**profile)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from error
 
 
 @dataclass(frozen=True)
