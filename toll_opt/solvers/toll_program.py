@@ -116,6 +116,16 @@ class TollProgram:
         """Bounds on every column for the solves to come. `self.lower` and `self.upper` stay."""
         self.highs.changeColsBounds(lower.size, np.arange(lower.size), lower, upper)
 
+    def holds(self, point: FloatArray) -> bool:
+        """Whether the point meets every bound and row, those not yet generated too."""
+        if point.size != self.columns:
+            return False
+        rows = self.rows
+        value = np.r_[point, rows.matrix @ point]
+        lower, upper = np.r_[self.lower, rows.lower], np.r_[self.upper, rows.upper]
+        within = ((lower - ZERO <= value) & (value <= upper + ZERO)).all()
+        return bool(within and not self._cycles.broken(point * self.unit).lower.size)
+
     def cut_off(self, point: FloatArray) -> int:
         """Add rows of the toll set that the point breaks, and count them."""
         rows = self._cycles.broken(point * self.unit)

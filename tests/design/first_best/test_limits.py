@@ -161,6 +161,23 @@ def test_without_time_the_marginal_tolls_stand_in(optimum):
         to.design_tolls(optimum, "robinhood", time_limit=1e-9)
 
 
+def test_without_time_the_best_hint_that_suits_the_scheme_stands_in(optimum):
+    hints = [to.design_tolls(optimum, name) for name in ("mscp", "minmax", "minsys", "minrev")]
+    design = to.design_tolls(optimum, "mintb-minrev", hints=hints, time_limit=1e-9)
+    assert (design.status, design.booths, design.verified) == ("feasible", 5, True)
+    assert to.design_tolls(optimum, "mintb", hints=hints[3:], time_limit=1e-9).charge.min() >= 0
+    with pytest.raises(to.errors.TimeLimitError):  # none of them has zero revenue
+        to.design_tolls(optimum, "mintb-robinhood", hints=hints, time_limit=1e-9)
+
+
+def test_a_hint_that_is_not_first_best_is_not_taken(optimum):
+    good = to.design_tolls(optimum, "minsys")
+    for share in (0.0, 0.5):
+        wrong = replace(good, charge=share * good.charge)
+        design = to.design_tolls(optimum, "mintb", hints=[wrong], time_limit=1e-9)
+        assert (design.booths, design.verified) == (14, True)
+
+
 def test_an_interruption_keeps_the_schemes_so_far(optimum, monkeypatch):
     def interrupted(*arguments, **options):
         design = to.design_tolls(*arguments, **options)

@@ -40,8 +40,8 @@ def design_tolls(
 ) -> TollDesign:
     """A scheme's tolls for this system optimum, within the problem's limits.
 
-    The options are those of `compare`. The search for booths tries those of `hints` first. At the
-    time limit, or on Ctrl-C, it gives the best tolls so far.
+    The options are those of `compare`. The search for booths starts from the best of `hints`. At
+    the time limit, or on Ctrl-C, it gives the best tolls so far.
 
     Raises:
         InfeasibleError: naming the limits that conflict.
@@ -111,7 +111,8 @@ def _find(
     arrays = Program(model, variables(model.pricing))
     try:
         if options.solvers.lp == HIGHS and not arrays.nonlinear and not arrays.integer.any():
-            return Stages(arrays, scheme, options).run(deadline, [h.charge != 0 for h in hints])
+            points = [_as_point(hint, optimum) for hint in hints]
+            return Stages(arrays, scheme, options).run(deadline, points)
         tight = {**_NONLINEAR_OPTIONS, **options.solvers.nlp_options}
         if options.solvers.nlp == type(options.solvers)().nlp:
             options = replace(options, solvers=replace(options.solvers, nlp_options=tight))
@@ -120,6 +121,11 @@ def _find(
         raise conflict(optimum, scheme, options) from None
     except TimeLimitError:
         return _fallback(optimum, scheme, options)
+
+
+def _as_point(hint: TollDesign, optimum: Assignment) -> FloatArray:
+    multipliers = hint.multipliers if hint.optimum is optimum else optimum.multipliers
+    return np.concatenate([hint.charge, multipliers[optimum.binds]])
 
 
 def _marginal_cost(optimum: Assignment) -> Found:

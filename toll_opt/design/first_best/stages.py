@@ -10,7 +10,7 @@ from toll_opt import progress
 from toll_opt.design.first_best.schemes import DesignOptions, Scheme
 from toll_opt.errors import SolveError
 from toll_opt.network import Assignment
-from toll_opt.network.arrays import BoolArray, FloatArray
+from toll_opt.network.arrays import FloatArray
 from toll_opt.progress import Deadline
 from toll_opt.solvers.booths.search import BoothSearch
 from toll_opt.solvers.program import Program
@@ -44,12 +44,15 @@ class Stages:
         problem = self._optimum.problem
         self._booth_cost = problem.limits.booth_cost(problem.network)
 
-    def run(self, deadline: Deadline, hints: Sequence[BoolArray]) -> Found:
-        """`hints` are sets of booths that may do."""
+    def run(self, deadline: Deadline, hints: Sequence[FloatArray]) -> Found:
+        """`hints` are other designs, as the toll set's `variables`, whose booths may do."""
         options, scheme, program = self._options, self._scheme, self._program
         counts_booths = scheme.objective == "booths"
+        hints = sorted((hint / program.unit for hint in hints), key=self._booths_of)
         cost = self._cost()
-        point = program.minimise(cost, deadline)
+        point = next(filter(program.holds, hints), None) if counts_booths else None
+        if point is None:
+            point = program.minimise(cost, deadline)
         value = float(cost @ point[: cost.size] * program.unit + self._arrays.constant[0])
         found = Found(point[: program.marginal.size] * program.unit, value, value, "optimal")
         if not (counts_booths or options.break_ties):
@@ -75,6 +78,9 @@ class Stages:
             found.status = "optimal" if search.proven else "feasible"
             found.big_m = search.big_m * program.unit
         return found
+
+    def _booths_of(self, point: FloatArray) -> float:
+        return float(self._booth_cost @ (point[: self._program.links] != 0))
 
     def _cost(self) -> FloatArray:
         objective = self._scheme.objective

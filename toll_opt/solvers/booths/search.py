@@ -1,6 +1,6 @@
 """An anytime search: local moves find tolls, while a MILP in its own thread raises the bound."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -40,13 +40,15 @@ class BoothSearch:
     def proven(self) -> bool:
         return self.bound >= self.sparsity.count * (1 - 1e-6)
 
-    def run(self, deadline: Deadline, hints: Iterable[BoolArray] = ()) -> None:
-        """Search until the proof or the deadline. `hints` are sets of booths worth trying."""
+    def run(self, deadline: Deadline, hints: Sequence[FloatArray] = ()) -> None:
+        """Search until the proof or the deadline. `hints` are charges whose booths may do."""
         sparsity = self.sparsity
         with suppress(TimeLimitError):
-            for booths in hints:
-                sparsity.core_within(~booths, deadline)
-            sparsity.descend(sparsity.weights(sparsity.best, _ANNEALING[0]), _ANNEALING, deadline)
+            sparsest = min([sparsity.best, *hints], key=sparsity.cost_of)
+            sparsity.descend(sparsity.weights(sparsest, _ANNEALING[0]), _ANNEALING, deadline)
+            for hint in hints:
+                if sparsity.cost_of(hint) < sparsity.count:
+                    sparsity.core_within(~sparsity.booths(hint), deadline)
             self._current = sparsity.best
             self._find_cores(deadline.share(0.1, 3.0))
             with suppress(TimeLimitError):  # a good start spares the MILP much branching

@@ -16,6 +16,7 @@ from toll_opt.solvers.jit import Kernel
 Indices: TypeAlias = NDArray[np.int32]
 
 _SETTLINGS = 5  # the most in one search, for each node
+_ENTRIES = 10_000  # of one origin's cycles, which even a small network has room for
 
 
 class Graph(NamedTuple):
@@ -282,13 +283,17 @@ def _origin_cycles(
     flow, label, excess = search.origin_flow[row], scratch.label, 0.0
     for node in range(label.size):
         scratch.mark[node] = scratch.walked[node] = -1
+    # Negative costs make trees wind, and cycles so long that all of them would fill the memory.
+    room, worst = found.start[found.cycles[0]] + graph.tail.size // 2 + _ENTRIES, 0.0
     for link in range(graph.tail.size):
         if (flow[link] > 0) & (entry[graph.head[link]] != link):
             if _is_full(found, scratch):
                 return -1.0
             reduced = label[graph.tail[link]] + search.cost[link] - label[graph.head[link]]
-            excess += flow[link] * abs(reduced)
-            _route_cycle(graph, search, entry, row, link, scratch, found)
+            loss = flow[link] * abs(reduced)
+            if not search.any_negative or found.start[found.cycles[0]] < room or loss > worst:
+                _route_cycle(graph, search, entry, row, link, scratch, found)
+            excess, worst = excess + loss, max(worst, loss)
     if search.cost.size > graph.tail.size:
         for i in range(graph.pair_start[row], graph.pair_start[row + 1]):
             if _is_full(found, scratch):
