@@ -1,7 +1,7 @@
 """The booth frontier beside two baselines: the K largest MSCP tolls, and the K largest MINTB tolls.
 
-Each baseline is re-optimised on its links, from its own tolls and from none. Its MINTB tolls come
-from a search of their own, not from the frontier's.
+Each baseline is re-optimised on its links, from its own tolls and from none. MINTB's tolls are not
+unique, so there are two of them: those at the top of the frontier, and those of another search.
 """
 
 from collections.abc import Iterator
@@ -22,28 +22,32 @@ def run(options: Options) -> Iterator[Row]:
     for name, seconds in ({"SiouxFalls": 3} if options.quick else _SECONDS).items():
         problem = options.load(name)
         found = to.frontier(problem, [1, 2] if options.quick else None, time_limit=seconds)
-        optimum, margins = found.system_optimum, []
-        mintb = to.design_tolls(optimum, "mintb", time_limit=min(seconds, 20))
-        for point in found.points[1:]:
-            shares = [
-                share_of_gain(
-                    _baseline(problem, tolls, point.booths), found.user_equilibrium, optimum
-                )
-                for tolls in (optimum.marginal_charge, mintb.charge)
-            ]
-            margins.append(point.share_of_gain - max(shares))
-            if point.booths in (1, 2, 3) or point.booths % 5 == 0 or point is found.points[-1]:
-                row = {"frontier": point.share_of_gain, "MSCP": shares[0], "MINTB": shares[1]}
-                yield {"network": name, "booths": point.booths, **row}
-        yield {
-            "network": name,
-            "seconds": found.seconds,
-            "equilibria": found.evaluations,
-            "counts": len(margins),
-            "below a baseline": sum(margin < -_TIE for margin in margins),
-            "least lead": min(margins),
-            "mean lead": float(np.mean(margins)),
+        optimum = found.system_optimum
+        sources = {
+            "MSCP": optimum.marginal_charge,
+            "MINTB": problem.network.link_vector(found.points[-1].tolls),
+            "other MINTB": to.design_tolls(optimum, "mintb", time_limit=min(seconds, 20)).charge,
         }
+        leads: dict[str, list[float]] = {source: [] for source in sources}
+        for point in found.points[1:]:
+            row = {"network": name, "booths": point.booths, "frontier": point.share_of_gain}
+            for source, tolls in sources.items():
+                baseline = _baseline(problem, tolls, point.booths)
+                row[source] = share = share_of_gain(baseline, found.user_equilibrium, optimum)
+                leads[source].append(point.share_of_gain - share)
+            if point.booths in (1, 2, 3) or point.booths % 5 == 0 or point is found.points[-1]:
+                yield row
+        for source, lead in leads.items():
+            yield {
+                "network": name,
+                "seconds": found.seconds,
+                "counts": len(lead),
+                "baseline": source,
+                "its booths": int(np.count_nonzero(sources[source])),
+                "counts below it": sum(margin < -_TIE for margin in lead),
+                "least lead": min(lead),
+                "mean lead": float(np.mean(lead)),
+            }
 
 
 def _baseline(problem: to.Problem, tolls: np.ndarray, booths: int) -> to.Assignment:

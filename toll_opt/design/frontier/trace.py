@@ -103,7 +103,7 @@ def _sparse_first_best(
     random, deadline = np.random.default_rng(seed), progress.Deadline(0.25 * seconds)
     found: list[FloatArray] = []
     costs: dict[str, float] = {}
-    limit = min(0.15 * seconds, 30.0)
+    limit = 0.15 * seconds
     while len(found) <= min(seconds / 30, _MOST_SOURCES) and not deadline.passed:
         limits = replace(problem.limits, untollable=barred, booth_costs=costs)
         within = replace(optimum, problem=problem.replace(limits=limits))
