@@ -12,7 +12,6 @@ import pyomo.environ as pyo
 
 from toll_opt import errors
 from toll_opt.errors import InputError, SolveError, listing, unknown
-from toll_opt.io.reading import Reading, naming
 from toll_opt.network.arrays import FloatArray
 from toll_opt.solvers.highs import NAME as HIGHS
 from toll_opt.solvers.highs import new_highs, run_highs
@@ -56,6 +55,8 @@ class Solvers:
     @classmethod
     def from_file(cls, path: str | Path) -> Self:
         """Read a TOML profile: `version = 1`, and any of this class's fields."""
+        from toll_opt.io.reading import Reading, naming  # the readers are slow to import
+
         text = Reading().text(Path(path))
         try:
             profile = tomllib.loads(text)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from toll_opt.errors import InfeasibleError, SolveError, TimeLimitError, UnboundedError
-from toll_opt.network.arrays import FloatArray, IntArray
+from toll_opt.network.arrays import BoolArray, FloatArray, IntArray
 from toll_opt.progress import Deadline
 from toll_opt.solvers.cycles import FAR, NOISE, CycleRows, Rows
 from toll_opt.solvers.highs import new_highs
@@ -61,6 +61,9 @@ class TollProgram:
         entries = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
         matrix = sparse.csr_array(entries, shape=(lp.num_row_, lp.num_col_))
         return Rows(matrix, np.array(lp.row_lower_), np.array(lp.row_upper_))
+
+    def booths(self, point: FloatArray) -> BoolArray:
+        return np.abs(point[: self.links]) > ZERO
 
     def add_columns(self, count: int) -> IntArray:
         """New nonnegative variables."""

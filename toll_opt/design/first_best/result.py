@@ -87,10 +87,7 @@ class TollDesign(Result):
             **{name: getattr(self, name) for name in (*plain, "ties_proven", "verified")},
             "toll_revenue": float(self.optimum.flow @ self.toll),
             "constraint_revenue": float(self.optimum.flow @ self.constraint_cost),
-            "relative_gap": self.verification.relative_gap,
-            "cost_error": self.verification.cost_error,
-            "cold_error": self.verification.cold_error,
-            "cold_gap": self.verification.cold_gap,
+            **self.verification.headline(),
             "seconds": self.seconds,
             "notes": [*self.notes, *self.verification.notes],
         }

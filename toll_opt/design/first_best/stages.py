@@ -80,7 +80,7 @@ class Stages:
         return found
 
     def _booths_of(self, point: FloatArray) -> float:
-        return float(self._booth_cost @ (point[: self._program.links] != 0))
+        return float(self._booth_cost @ self._program.booths(point))
 
     def _cost(self) -> FloatArray:
         objective = self._scheme.objective

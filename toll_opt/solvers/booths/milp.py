@@ -47,7 +47,7 @@ class BoothMilp:
         else:
             highs.changeColsCost(cost.size, np.arange(cost.size), cost)
             highs.addRow(-np.inf, sparsity.count + 1e-9, links, self._binary, sparsity.booth_cost)
-        self._start = sparsity.booths(sparsity.best)
+        self._start = sparsity.program.booths(sparsity.best)
         self.found: SimpleQueue[BoolArray] = SimpleQueue()
         self.bound, self._stop = 0.0, False
         self._thread = threading.Thread(target=self._run, daemon=True)

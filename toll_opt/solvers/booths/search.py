@@ -48,11 +48,11 @@ class BoothSearch:
             sparsity.descend(sparsity.weights(sparsest, _ANNEALING[0]), _ANNEALING, deadline)
             for hint in hints:
                 if sparsity.cost_of(hint) < sparsity.count:
-                    sparsity.core_within(~sparsity.booths(hint), deadline)
+                    sparsity.core_within(~sparsity.program.booths(hint), deadline)
             self._current = sparsity.best
             self._find_cores(deadline.share(0.1, 3.0))
             with suppress(TimeLimitError):  # a good start spares the MILP much branching
-                early, booths = deadline.share(0.1), sparsity.booths(sparsity.best).sum()
+                early, booths = deadline.share(0.1), sparsity.program.booths(sparsity.best).sum()
                 for _ in range(0 if self.proven else min(booths**2, _FIRST_KICKS)):
                     self._kick(early)
             while not self.proven and not deadline.passed and self._branch(deadline):
@@ -121,7 +121,7 @@ class BoothSearch:
         sparsity.shake(_SHAKEN)
         small = np.exp(random.uniform(*np.log(_AFTER_KICK)))
         weight = sparsity.weights(self._current, small)
-        kicked = random.permutation(np.flatnonzero(sparsity.booths(self._current)))[:1]
+        kicked = random.permutation(np.flatnonzero(sparsity.program.booths(self._current)))[:1]
         weight[kicked] = 10 * sparsity.booth_cost.max() / small
         booth = sparsity.booth_cost.mean()
         leeway = booth * (random.random() < 0.2)
@@ -134,7 +134,7 @@ class BoothSearch:
         sparsity, program = self.sparsity, self.sparsity.program
         cost = program.largest_charge()
         with suppress(TimeLimitError):
-            self._flatten(sparsity.booths(sparsity.best), cost, deadline)
+            self._flatten(program.booths(sparsity.best), cost, deadline)
             while self.proven and not deadline.passed:
                 rows = program.highs.getNumRow() + len(sparsity.cores)
                 milp = BoothMilp(sparsity, sparsity.largest(sparsity.best), cost)

@@ -5,7 +5,7 @@ import numpy as np
 from toll_opt.network.arrays import BoolArray, FloatArray
 from toll_opt.progress import Deadline
 from toll_opt.solvers.cycles import Rows
-from toll_opt.solvers.toll_program import ZERO, TollProgram
+from toll_opt.solvers.toll_program import TollProgram
 
 
 class Sparsity:
@@ -33,14 +33,11 @@ class Sparsity:
         self.best, self.count = start, self.cost_of(start)
         self.cores: dict[bytes, BoolArray] = {}
 
-    def booths(self, point: FloatArray) -> BoolArray:
-        return np.abs(point[: self.program.links]) > ZERO
-
     def largest(self, point: FloatArray) -> float:
         return float(np.abs(point[: self.program.links]).max())
 
     def cost_of(self, point: FloatArray) -> float:
-        return float(self.booth_cost @ self.booths(point))
+        return float(self.booth_cost @ self.program.booths(point))
 
     def offer(self, point: FloatArray) -> None:
         """Keep a point of the toll set if its booths are the cheapest so far."""
@@ -103,14 +100,14 @@ class Sparsity:
         program = self.program
         program.aim(self._cost(free.astype(float)))
         point = program.relaxed(deadline)
-        while not (free & self.booths(point)).any():
+        while not (free & program.booths(point)).any():
             if not program.cut_off(point):
                 self.offer(point)
                 return None
             before, point = point, program.relaxed(deadline)
             if np.array_equal(point, before):
                 return None
-        core = self.booths(point)
+        core = program.booths(point)
         reduced = np.array(program.highs.getSolution().col_dual)[self._part]
         core[self._part_link[reduced < 1 - 1e-9]] = True
         return np.asarray(core & free & self.possible)
