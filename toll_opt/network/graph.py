@@ -31,7 +31,7 @@ class Network:
         delay: travel time as a function of flow.
         links: each link's id. By default `from-to`, then `from-to#2` for a parallel link.
         length, existing_toll: with `distance_weight` and `toll_weight` they give `fixed_cost`,
-            the part of the generalised cost that is not time.
+            the part of the generalised cost that is not time. A negative toll is a subsidy.
         no_through: nodes where a trip may start or end, but which it may not pass through.
         virtual: marks links that stand for no road, such as the connectors of a zone with several
             nodes. They are never tolled, and link tables leave them out.
@@ -82,7 +82,7 @@ class Network:
 
         delay.check(self.links)
         require_numbers(self.length, "Length", self.links)
-        require_numbers(self.existing_toll, "An existing toll", self.links)
+        require_numbers(self.existing_toll, "An existing toll", self.links, "any")
         weights = np.array([self.distance_weight, self.toll_weight])
         require_numbers(weights, "A cost weight", ["distance_weight", "toll_weight"])
 
