@@ -13,9 +13,9 @@ from toll_opt.design.delta_tolling import appraise
 from toll_opt.design.loading import load
 from toll_opt.network import Problem
 from toll_opt.oracles.day_to_day import DayToDayOracle
-from toll_opt.oracles.delta import DeltaTolling
 from toll_opt.oracles.interface import Oracle
 from toll_opt.oracles.micro import MicroOracle
+from toll_opt.oracles.policies.delta import DeltaTolling
 from toll_opt.oracles.sumo import SumoOracle, write_grid, write_scenario
 from toll_opt.oracles.vehicles import VehicleOracle
 from toll_opt.progress import Deadline

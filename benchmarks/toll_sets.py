@@ -9,8 +9,8 @@ import toll_opt as to
 from benchmarks import peer_tap_b
 from benchmarks.harness import Options, Row, apart
 from toll_opt.design.first_best.comparison import system_optimum
-from toll_opt.solvers.highs import run_highs
-from toll_opt.solvers.program import Program
+from toll_opt.solvers.backends.highs import run_highs
+from toll_opt.solvers.backends.program import Program
 
 
 def run(options: Options) -> Iterator[Row]:

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 
 from toll_opt.design.bottleneck import Bottleneck, Commute, ScheduleDelay
 from toll_opt.models.bottleneck import HIGHS_OPTIONS, bottleneck_mpec
-from toll_opt.solvers.access import solve
+from toll_opt.solvers.backends.access import solve
 
 commute = Commute(
     [Bottleneck("bridge", capacity=4000)],

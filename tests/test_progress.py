@@ -18,3 +18,15 @@ def test_an_interruption_ends_its_own_task_only():
             progress.interrupt()
         assert progress.Deadline().passed
     assert not progress.Deadline().passed
+
+
+def test_work_spent_in_a_portion_counts_against_the_whole():
+    whole = progress.Deadline(work=10)
+    half = whole.portion(0.5)
+    half.spend(5)
+    assert half.passed
+    assert not whole.passed
+    assert whole.work_left == 5
+    rest = whole.portion(1.0)
+    whole.spend(5)
+    assert rest.passed

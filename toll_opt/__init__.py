@@ -3,6 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from toll_opt import _moved
+
+_moved.install()
+
 # Each name is imported when first used: Pyomo, SciPy and pandas take seconds to load.
 _HOMES = {
     "errors": ("InfeasibleError", "InputError", "SolveError", "TollOptError"),
@@ -12,9 +16,9 @@ _HOMES = {
         *("GravityDemand", "LinearDemand"),
     ),
     "network.pricing": ("Pricing",),
-    "solvers.access": ("Solvers",),
-    "solvers.assign": ("assign",),
-    "solvers.generation": ("solve",),
+    "solvers.backends.access": ("Solvers",),
+    "solvers.engine.assign": ("assign",),
+    "solvers.first_best.generation": ("solve",),
     "design.loading": ("load",),
     "design.first_best": ("Scheme", "compare", "design_tolls", "toll_ranges", "verify"),
     "design.second_best": ("second_best",),
@@ -51,9 +55,9 @@ if TYPE_CHECKING:
         link_capacities,
     )
     from toll_opt.network.pricing import Pricing
-    from toll_opt.solvers.access import Solvers
-    from toll_opt.solvers.assign import assign
-    from toll_opt.solvers.generation import solve
+    from toll_opt.solvers.backends.access import Solvers
+    from toll_opt.solvers.engine.assign import assign
+    from toll_opt.solvers.first_best.generation import solve
 
 __all__ = [
     "BPR",

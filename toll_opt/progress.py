@@ -1,6 +1,7 @@
 """Progress messages from long work, and the request to cut it short."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Iterator
@@ -36,6 +37,7 @@ def interrupt() -> None:
 
 
 def interrupted() -> bool:
+    """Whether a step of the present task has caught Ctrl-C."""
     return getattr(_task, "interrupted", False)
 
 
@@ -56,19 +58,45 @@ def clock() -> float:
 
 
 class Deadline:
-    """A moment by which to finish. It has passed as soon as the task is interrupted."""
+    """A limit in seconds, in work, or both. It has passed as soon as the task is interrupted.
 
-    def __init__(self, seconds: float | None = None) -> None:
-        self._end = clock() + (float("inf") if seconds is None else seconds)
+    A search counts its work with `spend`, in a unit that it states, such as solves. One that
+    ends by its limit in work does the same steps on any machine, and so repeats exactly.
+    """
+
+    def __init__(self, seconds: float | None = None, work: float | None = None) -> None:
+        self._end = clock() + (math.inf if seconds is None else seconds)
+        self._work_left = math.inf if work is None else float(work)
+        self._whole: Deadline | None = None
 
     @property
     def left(self) -> float:
-        return 0.0 if interrupted() else max(self._end - clock(), 0.0)
+        """The seconds that remain: none once the work is used up."""
+        if interrupted() or self.work_left == 0:
+            return 0.0
+        return max(self._end - clock(), 0.0)
+
+    @property
+    def work_left(self) -> float:
+        """The work that remains, within that of any deadline of which this is a portion."""
+        of_whole = self._whole.work_left if self._whole else math.inf
+        return max(min(self._work_left, of_whole), 0.0)
 
     @property
     def passed(self) -> bool:
+        """Whether either limit is reached, so that the search should give its best so far."""
         return self.left == 0
 
-    def share(self, fraction: float, at_most: float = float("inf")) -> "Deadline":
-        """An earlier deadline, for one part of the work."""
-        return Deadline(min(self.left * fraction, at_most))
+    def spend(self, work: float = 1.0) -> None:
+        """Count work done, here and in any deadline of which this is a portion."""
+        self._work_left -= work
+        if self._whole:
+            self._whole.spend(work)
+
+    def portion(self, fraction: float, at_most: float = math.inf) -> "Deadline":
+        """An earlier deadline, for one part of the work, of `at_most` seconds."""
+        part = Deadline(min(self.left * fraction, at_most), self.work_left * fraction)
+        part._whole = self
+        return part
+
+    share = portion  # its name in release 0.1

@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 
 import toll_opt as to
 from tests.random_problems import KINDS, random_problem
-from toll_opt.solvers import sensitivity
-from toll_opt.solvers.sensitivity import Sensitivity
+from toll_opt.solvers.engine import sensitivity
+from toll_opt.solvers.engine.sensitivity import Sensitivity
 
 BEST_KNOWN = {
     "5-7": 2361.164,

@@ -7,7 +7,7 @@ from toll_opt.design.first_best import compare
 from toll_opt.design.loading import load
 from toll_opt.errors import InfeasibleError, InputError, InputWarning, TooLargeError
 from toll_opt.io import files, files_read, read_tolls, reading
-from toll_opt.solvers.assign import assign
+from toll_opt.solvers.engine.assign import assign
 
 pytestmark = pytest.mark.filterwarnings("error::toll_opt.errors.InputWarning")
 HEADER = "from,to,free_flow_time,capacity,b,power\n"

@@ -7,7 +7,7 @@ import pytest
 from toll_opt.design.loading import load
 from toll_opt.errors import InputError, InputWarning
 from toll_opt.io import export_tolls
-from toll_opt.solvers.assign import assign
+from toll_opt.solvers.engine.assign import assign
 
 pytestmark = pytest.mark.filterwarnings("ignore::toll_opt.errors.InputWarning")
 FORMATS = pytest.mark.parametrize("format", ["tntp", "gmns"])

@@ -2,7 +2,7 @@ import pytest
 
 from toll_opt.design.loading import load
 from toll_opt.errors import InputError, InputWarning
-from toll_opt.solvers.assign import assign
+from toll_opt.solvers.engine.assign import assign
 
 pytestmark = pytest.mark.filterwarnings("error::toll_opt.errors.InputWarning")
 NODES = "node_id,zone_id,x_coord,y_coord\n10,1,0,0\n20,2,1,0\n30,0,2,0\n40,,3,0\n"

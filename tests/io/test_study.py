@@ -7,7 +7,7 @@ from toll_opt import io
 from toll_opt.design.loading import load, reference_costs
 from toll_opt.errors import InputError
 from toll_opt.network import Conical
-from toll_opt.solvers.assign import assign
+from toll_opt.solvers.engine.assign import assign
 
 HEAD = 'version = 1\nnetwork = "."\n'
 GRAVITY = '[demand]\nmodel = "gravity"\ndispersion = 0.1\nzones = "zones.csv"\n'

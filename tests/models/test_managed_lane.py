@@ -4,7 +4,7 @@ import pytest
 
 from toll_opt.cases.yang_saigal_zhou import STEADY_STATES
 from toll_opt.design.managed_lane import characteristic_line, lane_pricing, load_corridor
-from toll_opt.solvers.access import solve
+from toll_opt.solvers.backends.access import solve
 
 
 def model_at(speed):

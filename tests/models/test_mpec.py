@@ -8,8 +8,8 @@ from toll_opt.models import parts
 from toll_opt.models.mpec import mpec, start_at
 from toll_opt.models.mpec_enclosure import Curve, enclose
 from toll_opt.network.pricing import Pricing
-from toll_opt.solvers.access import solve
-from toll_opt.solvers.assign import assign
+from toll_opt.solvers.backends.access import solve
+from toll_opt.solvers.engine.assign import assign
 
 
 def worst_row(block):

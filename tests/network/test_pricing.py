@@ -4,7 +4,7 @@ import pytest
 from toll_opt.errors import InputError
 from toll_opt.network import BPR, FixedDemand, Network, Problem, TollLimits
 from toll_opt.network.pricing import Pricing, default_upper
-from toll_opt.solvers.assign import assign
+from toll_opt.solvers.engine.assign import assign
 
 
 def road(trips=10, **limits):

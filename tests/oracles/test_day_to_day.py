@@ -7,9 +7,9 @@ from toll_opt.errors import InputError
 from toll_opt.network import BPR, Network
 from toll_opt.oracles.conformance import check_oracle
 from toll_opt.oracles.day_to_day import DayToDayOracle
-from toll_opt.oracles.delta import DeltaController, DeltaTolling
 from toll_opt.oracles.interface import Observation
-from toll_opt.solvers.assign import assign
+from toll_opt.oracles.policies.delta import DeltaController, DeltaTolling
+from toll_opt.solvers.engine.assign import assign
 
 
 @pytest.fixture(scope="module")

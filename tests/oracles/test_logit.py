@@ -8,7 +8,7 @@ from toll_opt.design.loading import load
 from toll_opt.errors import InputError
 from toll_opt.network import BPR, FixedDemand, Network, Problem
 from toll_opt.oracles import FixedTolls, LogitEquilibrium, check_oracle
-from toll_opt.solvers.assign import assign
+from toll_opt.solvers.engine.assign import assign
 
 
 def flows(outcome):

@@ -13,7 +13,7 @@ from toll_opt.errors import InputError
 from toll_opt.io import export_tolls, from_frames, load, read_tolls
 from toll_opt.io.writing import write_files
 from toll_opt.results import Result
-from toll_opt.solvers.assign import assign
+from toll_opt.solvers.engine.assign import assign
 
 IDS = ["=1+1", "@SUM(A1)", "+a", "-", "'=quoted", "-7", "'plain", 'a,"b"', "Straße"]
 

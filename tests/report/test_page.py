@@ -16,7 +16,7 @@ from toll_opt import report
 from toll_opt.io import from_frames, load
 from toll_opt.report import wording
 from toll_opt.report.checks import checks
-from toll_opt.solvers.assign import assign
+from toll_opt.solvers.engine.assign import assign
 
 MARKUP, DOLLARS = "<img src=x onerror=alert(1)>", r"$\no_{such$"
 # Measures each page in a frame, once all have loaded.

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from toll_opt.oracles.delta import DeltaController
 
 import toll_opt as to
 from toll_opt.oracles import Observation
-from toll_opt.oracles.delta import DeltaController
 
 STORED = Path(__file__).with_name("v1")
 

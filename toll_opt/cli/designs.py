@@ -82,7 +82,7 @@ def assign(
     """
     from toll_opt.design.assign_study import AssignSettings
     from toll_opt.io import read_study, read_tolls
-    from toll_opt.solvers import assign as solver
+    from toll_opt.solvers.engine import assign as solver
 
     flags = given(principle=principle and principle.lower(), gap=gap, time_limit=time_limit)
     settings, problem = case.settings("assign", AssignSettings, **flags), case.load(output, "flows")

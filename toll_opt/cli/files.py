@@ -71,7 +71,7 @@ def export(
     Where demand varies, the trips written are those of the equilibrium under the tolls.
     """
     from toll_opt.io import export_tolls
-    from toll_opt.solvers.assign import assign
+    from toll_opt.solvers.engine.assign import assign
 
     if output.out is None:
         raise InputError("Say where the files go, with --out DIR.")

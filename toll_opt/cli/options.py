@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from toll_opt.io import Section, Study
     from toll_opt.network import Problem
     from toll_opt.network.arrays import FloatArray
-    from toll_opt.solvers.access import Solvers
+    from toll_opt.solvers.backends.access import Solvers
 
 Seed = Annotated[int | None, Option(min=0, help="Seeds whatever is random.")]
 ValueOfTime = Annotated[float | None, Option(help="Money per unit of time, to show tolls in.")]
@@ -107,7 +107,7 @@ class Solving:
             return None
         from dataclasses import replace
 
-        from toll_opt.solvers.access import Solvers
+        from toll_opt.solvers.backends.access import Solvers
 
         profile = Solvers.from_file(self.solver_options) if self.solver_options else Solvers()
         return replace(profile, **chosen)

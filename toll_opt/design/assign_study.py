@@ -5,7 +5,7 @@ from typing import Literal
 from toll_opt.design.studies import RunOptions
 from toll_opt.io import Section, Study, read_tolls
 from toll_opt.network import Assignment
-from toll_opt.solvers.assign import assign
+from toll_opt.solvers.engine.assign import assign
 
 
 class AssignSettings(Section):

@@ -18,7 +18,7 @@ load.__doc__ = io.load.__doc__
 
 def reference_costs(problem: Problem) -> FloatArray:
     """Each OD pair's cost at the untolled equilibrium."""
-    from toll_opt.solvers.assign import assign
+    from toll_opt.solvers.engine.assign import assign
 
     cost = assign(problem).cost
     return least_costs(problem.network, cost, problem.pair_origin, problem.pair_destination)

@@ -14,7 +14,7 @@ from toll_opt.network import Problem
 from toll_opt.results import Result
 
 if TYPE_CHECKING:  # it brings in Pyomo, which many studies never need
-    from toll_opt.solvers.access import Solvers
+    from toll_opt.solvers.backends.access import Solvers
 
 # Each kind's module, which has `run_study(study, options)`, and the class of its settings.
 # A module is imported only when asked for.

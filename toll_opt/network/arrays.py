@@ -48,7 +48,7 @@ def require_numbers(
         raise InputError(f"{name} must be {wanted}. Correct it for: {bad}.")
 
 
-def settle(instance: object, **fields: object) -> None:
+def set_fields(instance: object, **fields: object) -> None:
     """Store normalised fields from a frozen dataclass's `__post_init__`."""
     for name, value in fields.items():
         object.__setattr__(instance, name, value)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from toll_opt.errors import InputError, TooLargeError, listing, unknown
-from toll_opt.network.arrays import FloatArray, column, read_only, require_numbers, settle
+from toll_opt.network.arrays import FloatArray, column, read_only, require_numbers, set_fields
 from toll_opt.network.dynamic import ScheduleDelay
 
 _STEPS_IN_PEAK = 120
@@ -37,7 +37,7 @@ class Bottleneck:
     upper: float | None = None
 
     def __post_init__(self) -> None:
-        settle(self, name=str(self.name))
+        set_fields(self, name=str(self.name))
         given = [self.capacity, self.free_flow_time, self.lower, self.upper or 0.0]
         numbers, name = column(given, 4, f"Each setting of route {self.name}"), [self.name]
         require_numbers(numbers[:1], "A route's capacity", name, "positive")
@@ -75,7 +75,7 @@ class Commute:
     time_unit: str = "h"
 
     def __post_init__(self) -> None:
-        settle(self, routes=tuple(self.routes))
+        set_fields(self, routes=tuple(self.routes))
         if not self.routes:
             raise InputError("There are no routes. Give at least one.")
         if repeated := [name for name, count in Counter(self.names).items() if count > 1]:

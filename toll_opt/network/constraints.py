@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from toll_opt.errors import InputError, unknown
-from toll_opt.network.arrays import require_numbers, settle
+from toll_opt.network.arrays import require_numbers, set_fields
 
 Pair: TypeAlias = tuple[str, str]
 
@@ -29,7 +29,7 @@ class SideConstraint:
     def __post_init__(self) -> None:
         if self.sense not in ("<=", ">=", "=="):
             raise unknown("constraint sense", self.sense, ["<=", ">=", "=="])
-        settle(
+        set_fields(
             self,
             links={str(link): weight for link, weight in self.links.items()},
             pairs={(str(o), str(d)): weight for (o, d), weight in self.pairs.items()},

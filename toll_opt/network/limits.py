@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from toll_opt.errors import InputError
-from toll_opt.network.arrays import FloatArray, require_numbers, settle
+from toll_opt.network.arrays import FloatArray, require_numbers, set_fields
 from toll_opt.network.graph import Network
 
 
@@ -37,7 +37,7 @@ class TollLimits:
                 "Give untollable as a list of links, and shared as a list of lists of links."
             )
         by_link = {"lower": self.lower, "upper": self.upper, "booth_costs": self.booth_costs}
-        settle(
+        set_fields(
             self,
             untollable=tuple(map(str, self.untollable)),
             shared=tuple(tuple(map(str, group)) for group in self.shared),

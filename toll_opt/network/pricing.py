@@ -10,7 +10,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse import csr_array
 
 from toll_opt.errors import InputError, listing
-from toll_opt.network.arrays import FloatArray, column, require_numbers, settle
+from toll_opt.network.arrays import FloatArray, column, require_numbers, set_fields
 from toll_opt.network.assignment import Assignment
 from toll_opt.network.demand import FixedDemand, GravityDemand, VariableDemand
 from toll_opt.network.paths import least_costs
@@ -77,7 +77,7 @@ class Pricing:
                 "Give tollable as a list of links, and shared as a list of lists of links."
             )
         shared = tuple(tuple(map(str, group)) for group in self.shared)
-        settle(self, tollable=tuple(map(str, self.tollable)), shared=shared)
+        set_fields(self, tollable=tuple(map(str, self.tollable)), shared=shared)
         if not self.tollable:
             raise InputError("No link is tollable. Name at least one.")
         if repeated := [link for link, count in Counter(self.tollable).items() if count > 1]:
@@ -97,11 +97,11 @@ class Pricing:
             self._require_tollable(links, name)
             values = column(list(given.values()), len(links), name)
             require_numbers(values, name, links, "any")
-            settle(self, **{name: dict(zip(links, values.tolist(), strict=True))})
+            set_fields(self, **{name: dict(zip(links, values.tolist(), strict=True))})
         elif given is not None or name in ("lower", "revenue_weight"):
             values = column(given, 1, name)
             require_numbers(values, "A pricing setting", [name], "any")
-            settle(self, **{name: float(values[0])})
+            set_fields(self, **{name: float(values[0])})
 
     def _require_tollable(self, links: Sequence[str], where: str) -> None:
         tollable = set(self.tollable)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from toll_opt.errors import InputError, listing
-from toll_opt.network.arrays import FloatArray, IntArray, settle
+from toll_opt.network.arrays import FloatArray, IntArray, set_fields
 from toll_opt.network.constraints import SideConstraint
 from toll_opt.network.demand import Demand, FixedDemand, pair_name
 from toll_opt.network.graph import Network
@@ -52,7 +52,7 @@ class Problem:
     sources: tuple[Path, ...] = ()
 
     def __post_init__(self) -> None:
-        settle(self, constraints=tuple(self.constraints))
+        set_fields(self, constraints=tuple(self.constraints))
         routed = has_route(self.network, self.demand.pairs)
         if not routed.all():
             stranded = listing(pair_name(self.demand.pairs[k]) for k in np.flatnonzero(~routed))

@@ -13,7 +13,7 @@ from toll_opt.oracles.interface import (
     require_signals,
 )
 from toll_opt.oracles.logit import LogitEquilibrium
-from toll_opt.oracles.policies import FixedTolls, LinkTolls, TimeOfDayTolls
+from toll_opt.oracles.policies.fixed import FixedTolls, LinkTolls, TimeOfDayTolls
 from toll_opt.oracles.static import StaticEquilibrium
 
 __all__ = [

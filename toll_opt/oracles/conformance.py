@@ -17,7 +17,7 @@ from toll_opt.oracles.interface import (
     Signal,
     UnsupportedPolicyError,
 )
-from toll_opt.oracles.policies import FixedTolls
+from toll_opt.oracles.policies.fixed import FixedTolls
 from toll_opt.solvers.search.executors import pack
 from toll_opt.solvers.search.fingerprint import fingerprint
 

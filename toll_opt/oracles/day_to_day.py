@@ -11,7 +11,7 @@ from toll_opt.network import Assignment, Problem
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.scalars import require_count
 from toll_opt.oracles.interface import Observation, Outcome, Policy, require_signals
-from toll_opt.solvers.assign import assign
+from toll_opt.solvers.engine.assign import assign
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from tempfile import TemporaryFile
 from typing import IO, Any
 
 from toll_opt.errors import InputError, SolveError, TimeLimitError
-from toll_opt.network.arrays import settle
+from toll_opt.network.arrays import set_fields
 from toll_opt.network.scalars import require_positive
 from toll_opt.oracles.function import read_outcome
 from toll_opt.oracles.interface import Outcome, Policy
-from toll_opt.oracles.policies import TimeOfDayTolls, fixed_tolls, link_names
+from toll_opt.oracles.policies.fixed import TimeOfDayTolls, fixed_tolls, link_names
 
 VERSION = 1
 _PYTHON = "{python}"
@@ -53,7 +53,7 @@ class ExternalProgram:
         command, folder = tuple(map(str, self.command)), Path(self.folder).absolute()
         if not folder.is_dir():
             raise InputError(f"There is no folder {folder} for the program to run in.")
-        settle(self, command=command, links=link_names(self.links), folder=folder)
+        set_fields(self, command=command, links=link_names(self.links), folder=folder)
 
     def __fingerprint__(self) -> object:
         """A file named in the command counts by its content, so an edited script is noticed."""

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from toll_opt.errors import InputError, unknown
-from toll_opt.network.arrays import settle
+from toll_opt.network.arrays import set_fields
 from toll_opt.oracles.interface import FIGURES, Outcome, Policy
-from toll_opt.oracles.policies import fixed_tolls, link_names
+from toll_opt.oracles.policies.fixed import fixed_tolls, link_names
 
 _KEYS = (*FIGURES, "converged", "gap", "notes", "detail")
 
@@ -31,7 +31,7 @@ class FunctionOracle:
     links: Sequence[str]
 
     def __post_init__(self) -> None:
-        settle(self, links=link_names(self.links))
+        set_fields(self, links=link_names(self.links))
 
     def evaluate(
         self, policy: Policy, *, seed: int = 0, warm_start: Outcome | None = None

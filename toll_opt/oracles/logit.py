@@ -10,13 +10,13 @@ from scipy.sparse.linalg import LinearOperator, cg
 from toll_opt import progress
 from toll_opt.errors import InputError, listing
 from toll_opt.network import ConstantElasticityDemand, FixedDemand, Problem
-from toll_opt.network.arrays import FloatArray, require_numbers, settle
+from toll_opt.network.arrays import FloatArray, require_numbers, set_fields
 from toll_opt.network.demand import VariableDemand
 from toll_opt.network.graph import LinkValues
 from toll_opt.oracles.interface import Outcome, Policy
 from toll_opt.oracles.logit_routes import Routes
-from toll_opt.oracles.policies import fixed_tolls
-from toll_opt.solvers.assign import assign
+from toll_opt.oracles.policies.fixed import fixed_tolls
+from toll_opt.solvers.engine.assign import assign
 
 _ITERATIONS = 300
 _SHORTEST_STEP = 1e-10
@@ -53,7 +53,7 @@ class LogitEquilibrium:
         if self.reference_cost is not None:
             cost = self.problem.network.link_vector(self.reference_cost, "A reference cost")
             require_numbers(cost, "A reference cost", self.problem.network.links)
-            settle(self, reference_cost=cost)
+            set_fields(self, reference_cost=cost)
 
     @cached_property
     def routes(self) -> Routes:

@@ -4,8 +4,8 @@ from dataclasses import KW_ONLY, dataclass, field
 
 from toll_opt.network import Assignment, Problem
 from toll_opt.oracles.interface import Outcome, Policy
-from toll_opt.oracles.policies import fixed_tolls
-from toll_opt.solvers.assign import assign
+from toll_opt.oracles.policies.fixed import fixed_tolls
+from toll_opt.solvers.engine.assign import assign
 from toll_opt.solvers.engine.equilibrium import Effort
 
 

@@ -1,1 +1,1 @@
-"""Solver access, the equilibrium engine, cycle generation and black-box search."""
+"""The numerical methods, in a package for each job."""

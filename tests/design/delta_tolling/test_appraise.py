@@ -10,7 +10,7 @@ from toll_opt.design.loading import load
 from toll_opt.design.tuning import Search
 from toll_opt.errors import InputError, SolveError
 from toll_opt.network.dynamic import Conversion
-from toll_opt.oracles.delta import DeltaFamily, DeltaTolling
+from toll_opt.oracles.policies.delta import DeltaFamily, DeltaTolling
 from toll_opt.oracles.travellers import trip_table, trips_outcome
 from toll_opt.oracles.vehicles import VehicleOracle
 from toll_opt.report.plots import figures

@@ -11,7 +11,7 @@ from toll_opt.design.managed_lane import load_corridor
 from toll_opt.errors import InputError
 from toll_opt.network.corridor import LaneChoice
 from toll_opt.oracles.corridor import CorridorOracle, CurrentSpeeds, RollingHorizon, newton
-from toll_opt.solvers.access import solve
+from toll_opt.solvers.backends.access import solve
 
 METHODS = ["newton", "ipopt"]
 

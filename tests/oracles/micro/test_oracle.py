@@ -8,11 +8,11 @@ import pytest
 from toll_opt.errors import InputError
 from toll_opt.io import read_study
 from toll_opt.oracles.conformance import check_oracle
-from toll_opt.oracles.delta import DeltaTolling
 from toll_opt.oracles.micro import MicroOracle
 from toll_opt.oracles.micro.run import Run
 from toll_opt.oracles.micro.settings import MicroSettings
 from toll_opt.oracles.policies import FixedTolls, TimeOfDayTolls
+from toll_opt.oracles.policies.delta import DeltaTolling
 
 SHORT = MicroOracle(duration=600)
 

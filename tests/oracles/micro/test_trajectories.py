@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy.spatial import KDTree
 
-from toll_opt.oracles.delta import DeltaTolling
 from toll_opt.oracles.micro import MicroOracle, geometry, run
 from toll_opt.oracles.policies import FixedTolls
+from toll_opt.oracles.policies.delta import DeltaTolling
 
 LENGTH, WIDTH, BOX, TILE, STEP = 4.0, 1.8, 16.0, 2.0, 0.5
 ALL_WAYS = [["E1"], ["W1"], ["N1"], ["S1"]]

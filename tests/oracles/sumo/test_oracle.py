@@ -8,8 +8,8 @@ import pytest
 
 from toll_opt.errors import InputError
 from toll_opt.oracles.conformance import check_oracle
-from toll_opt.oracles.delta import DeltaTolling
 from toll_opt.oracles.policies import FixedTolls
+from toll_opt.oracles.policies.delta import DeltaTolling
 from toll_opt.oracles.sumo import SumoOracle, process
 from toll_opt.solvers.search.fingerprint import fingerprint
 

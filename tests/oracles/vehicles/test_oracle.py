@@ -15,8 +15,8 @@ from toll_opt.network.dynamic import (
     Triangular,
 )
 from toll_opt.oracles.conformance import check_oracle
-from toll_opt.oracles.delta import DeltaTolling
 from toll_opt.oracles.policies import FixedTolls, TimeOfDayTolls
+from toll_opt.oracles.policies.delta import DeltaTolling
 from toll_opt.oracles.vehicles import Green, VehicleOracle, webster_signals
 
 

@@ -18,7 +18,7 @@ from toll_opt.network.dynamic import (
 from toll_opt.network.dynamic.demand import steps_in
 from toll_opt.oracles.dynamic import Deterministic, DynamicEquilibrium
 from toll_opt.oracles.interface import Observation, Outcome, Policy, require_signals
-from toll_opt.oracles.policies import TimeOfDayTolls
+from toll_opt.oracles.policies.fixed import TimeOfDayTolls
 
 _RELATIONS = {"triangular": Triangular, "quadratic": Quadratic}
 _JAM = 5.0  # jam density × free speed / capacity, as at 150 veh/km, 60 km/h and 1800 veh/h

@@ -17,7 +17,7 @@ from toll_opt.network.arrays import FloatArray
 from toll_opt.network.bottleneck import Commute
 from toll_opt.network.scalars import require_time_limit
 from toll_opt.progress import Deadline
-from toll_opt.solvers.access import Solvers, solve
+from toll_opt.solvers.backends.access import Solvers, solve
 
 
 def price_commute(

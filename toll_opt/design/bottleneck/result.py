@@ -11,7 +11,7 @@ from toll_opt.design.bottleneck.cells import schedule
 from toll_opt.design.tuning import Tuning
 from toll_opt.network.bottleneck import Commute, Peak
 from toll_opt.oracles.interface import Outcome
-from toll_opt.oracles.policies import TimeOfDayTolls
+from toll_opt.oracles.policies.fixed import TimeOfDayTolls
 from toll_opt.results import Result
 
 NO_TOLL, MPEC, POLISHED = "no toll", "mpec", "polished"

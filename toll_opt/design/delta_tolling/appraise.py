@@ -13,9 +13,9 @@ from toll_opt.design.tuning import Search, tune
 from toll_opt.design.tuning.runs import Job, Task, direction, open_runs
 from toll_opt.errors import InputError, SolveError, TimeLimitError
 from toll_opt.oracles.day_to_day import DayToDayOracle
-from toll_opt.oracles.delta import DeltaFamily, DeltaTolling
 from toll_opt.oracles.interface import Oracle, Outcome, Policy
-from toll_opt.oracles.policies import FixedTolls
+from toll_opt.oracles.policies.delta import DeltaFamily, DeltaTolling
+from toll_opt.oracles.policies.fixed import FixedTolls
 
 _LEAST_HOLDOUT = 10
 

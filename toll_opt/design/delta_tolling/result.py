@@ -11,8 +11,8 @@ from toll_opt.design.tuning import Interval, Tuning, mean_interval
 from toll_opt.design.tuning.runs import direction
 from toll_opt.design.tuning.verdict import BASELINE
 from toll_opt.network import Problem
-from toll_opt.oracles.delta import DeltaTolling
 from toll_opt.oracles.interface import Outcome
+from toll_opt.oracles.policies.delta import DeltaTolling
 from toll_opt.results import Result, without_nan
 
 FIGURES = ("welfare", "average_travel_time", "total_travel_time", "revenue", "throughput")

@@ -15,9 +15,9 @@ from toll_opt.io import Section, Study
 from toll_opt.io.reading import naming
 from toll_opt.network import Problem, TollLimits
 from toll_opt.oracles.day_to_day import DayToDayOracle
-from toll_opt.oracles.delta import DeltaFamily, DeltaTolling
 from toll_opt.oracles.interface import Oracle
 from toll_opt.oracles.micro.settings import MicroSettings
+from toll_opt.oracles.policies.delta import DeltaFamily, DeltaTolling
 from toll_opt.oracles.sumo.settings import SumoSettings
 from toll_opt.oracles.vehicles.settings import VehicleSettings
 from toll_opt.solvers.search.methods import Method

@@ -14,8 +14,8 @@ from toll_opt.errors import InputError, SolveError, TimeLimitError, TooLargeErro
 from toll_opt.oracles.dynamic import DynamicEquilibrium, PathTolls
 from toll_opt.oracles.dynamic.tariff import Tariff, named_path
 from toll_opt.oracles.interface import Outcome, Policy, PolicyFamily
-from toll_opt.oracles.policies import FixedTolls
-from toll_opt.solvers.dynamic_optimum import dynamic_bound
+from toll_opt.oracles.policies.fixed import FixedTolls
+from toll_opt.solvers.dynamic.optimum import dynamic_bound
 from toll_opt.solvers.search.methods import with_own_journal
 
 Goal: TypeAlias = Literal["welfare", "total_travel_time", "revenue"]

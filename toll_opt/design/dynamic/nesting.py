@@ -14,7 +14,7 @@ from toll_opt.oracles.dynamic import (
     TimeOfDayFamily,
 )
 from toll_opt.oracles.interface import Observation, Policy, PolicyFamily
-from toll_opt.oracles.policies import FixedTolls, LinkTolls, TimeOfDayTolls
+from toll_opt.oracles.policies.fixed import FixedTolls, LinkTolls, TimeOfDayTolls
 
 
 def parameters_for(family: PolicyFamily, policy: Policy) -> FloatArray | None:

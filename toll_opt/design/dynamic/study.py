@@ -25,7 +25,7 @@ from toll_opt.oracles.dynamic import (
     TimeOfDayFamily,
 )
 from toll_opt.oracles.interface import PolicyFamily
-from toll_opt.oracles.policies import LinkTolls
+from toll_opt.oracles.policies.fixed import LinkTolls
 
 
 def load_dynamic(case: str | Path) -> DynamicEquilibrium:

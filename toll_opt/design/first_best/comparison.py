@@ -13,7 +13,7 @@ from toll_opt.design.first_best.schemes import SCHEMES, DesignOptions, Scheme, f
 from toll_opt.errors import InputError, SolveError, listing
 from toll_opt.network import Assignment, Problem
 from toll_opt.results import Result
-from toll_opt.solvers.assign import assign
+from toll_opt.solvers.engine.assign import assign
 
 _SUMMARY = ["booths", "revenue", "max_toll", "status", "bound", "verified"]
 _OPTIMUM_GAP = 1e-13  # cycles must balance to well within what counts as a zero charge

@@ -9,8 +9,8 @@ from toll_opt.errors import InfeasibleError, TimeLimitError, listing
 from toll_opt.models.toll_set import variables
 from toll_opt.network import Assignment
 from toll_opt.progress import Deadline
-from toll_opt.solvers.program import Program
-from toll_opt.solvers.toll_program import TollProgram
+from toll_opt.solvers.backends.program import Program
+from toll_opt.solvers.first_best.toll_program import TollProgram
 
 
 def conflict(optimum: Assignment, scheme: Scheme, options: DesignOptions) -> InfeasibleError:

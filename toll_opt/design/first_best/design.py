@@ -24,8 +24,8 @@ from toll_opt.models.toll_set import require_optimum, variables
 from toll_opt.network import Assignment
 from toll_opt.network.arrays import FloatArray, read_only
 from toll_opt.network.gap import excess_cost
-from toll_opt.solvers.highs import NAME as HIGHS
-from toll_opt.solvers.program import Program
+from toll_opt.solvers.backends.highs import NAME as HIGHS
+from toll_opt.solvers.backends.program import Program
 
 # An interior-point solver never quite reaches zero.
 _NONLINEAR_OPTIONS = {"tol": 1e-12, "constr_viol_tol": 1e-9, "acceptable_tol": 1e-9}

@@ -13,7 +13,7 @@ from toll_opt.errors import SolveError
 from toll_opt.models.schemes import booths, largest_charge
 from toll_opt.models.toll_set import variables
 from toll_opt.progress import Deadline
-from toll_opt.solvers.generation import solve
+from toll_opt.solvers.first_best.generation import solve
 
 
 def run_stages(model: Any, scheme: Scheme, options: DesignOptions, deadline: Deadline) -> Found:

@@ -11,8 +11,8 @@ from toll_opt.design.first_best.schemes import DesignOptions, Scheme, scheme_mod
 from toll_opt.errors import InfeasibleError, UnboundedError
 from toll_opt.models.toll_set import Multipliers, variables
 from toll_opt.network import Assignment
-from toll_opt.solvers.program import Program
-from toll_opt.solvers.toll_program import ZERO, TollProgram
+from toll_opt.solvers.backends.program import Program
+from toll_opt.solvers.first_best.toll_program import ZERO, TollProgram
 
 
 def toll_ranges(

@@ -11,7 +11,7 @@ from toll_opt.design.first_best.verification import Verification
 from toll_opt.network import Assignment, Problem
 from toll_opt.network.arrays import FloatArray
 from toll_opt.results import Result
-from toll_opt.solvers.cycles import NOISE
+from toll_opt.solvers.first_best.cycles import NOISE
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -12,7 +12,7 @@ from toll_opt.models.toll_set import Multipliers, toll_set
 from toll_opt.network import Assignment, Problem
 from toll_opt.network.scalars import require_time_limit
 from toll_opt.progress import Deadline
-from toll_opt.solvers.access import Solvers
+from toll_opt.solvers.backends.access import Solvers
 
 Goal: TypeAlias = Literal["revenue", "largest", "booths"]
 
@@ -110,7 +110,7 @@ class DesignOptions:
 
     def tie_deadline(self, deadline: Deadline) -> Deadline:
         seconds = max(_TIE_SECONDS, (self.time_limit or 0.0) / 4)
-        return deadline.share(1.0, seconds)
+        return deadline.portion(1.0, seconds)
 
 
 def scheme_model(optimum: Assignment, scheme: Scheme, options: DesignOptions) -> Any:

@@ -12,9 +12,9 @@ from toll_opt.errors import SolveError
 from toll_opt.network import Assignment
 from toll_opt.network.arrays import FloatArray
 from toll_opt.progress import Deadline
-from toll_opt.solvers.booths.search import BoothSearch
-from toll_opt.solvers.program import Program
-from toll_opt.solvers.toll_program import TollProgram
+from toll_opt.solvers.backends.program import Program
+from toll_opt.solvers.first_best.booths.search import BoothSearch
+from toll_opt.solvers.first_best.toll_program import TollProgram
 
 
 @dataclass
@@ -62,7 +62,7 @@ class Stages:
             deadline = options.tie_deadline(deadline)
         search = BoothSearch(program, self._booth_cost, point)
         try:
-            search.run(deadline.share(0.95 if counts_booths else 0.8), hints)
+            search.run(deadline.portion(0.95 if counts_booths else 0.8), hints)
             if options.break_ties and scheme.objective != "largest":
                 found.ties_proven = search.lower_largest(options.tie_deadline(deadline))
             else:

@@ -15,7 +15,7 @@ from toll_opt.network.arrays import FloatArray
 from toll_opt.network.gap import excess_cost
 from toll_opt.network.graph import LinkValues
 from toll_opt.results import Result
-from toll_opt.solvers.assign import assign
+from toll_opt.solvers.engine.assign import assign
 
 GAP_TOLERANCE = 1e-8
 COST_TOLERANCE = 1e-6

@@ -17,9 +17,9 @@ from toll_opt.network import Assignment, Problem
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.pricing import Pricing
 from toll_opt.network.scalars import require_count, require_time_limit
-from toll_opt.solvers.assign import assign
-from toll_opt.solvers.descent import Landscape
-from toll_opt.solvers.subsets import DEFAULT_SECONDS, SubsetSearch
+from toll_opt.solvers.engine.assign import assign
+from toll_opt.solvers.second_best.descent import Landscape
+from toll_opt.solvers.second_best.subsets import DEFAULT_SECONDS, SubsetSearch
 
 _EVERY_COUNT = 60  # beyond this many booths, the default counts grow by a fifth at a time
 _MOST_SOURCES = 12

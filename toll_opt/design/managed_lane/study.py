@@ -15,7 +15,7 @@ from toll_opt.io import Study, read_study
 from toll_opt.io.reading import naming
 from toll_opt.network.corridor import Corridor, LaneChoice
 from toll_opt.oracles.corridor import CurrentSpeeds, RollingHorizon, SimulatedTimes
-from toll_opt.solvers.access import Solvers
+from toll_opt.solvers.backends.access import Solvers
 
 
 def load_corridor(case: str | Path) -> Corridor:

@@ -10,10 +10,10 @@ from toll_opt.design.reproduce.rows import Row, within
 from toll_opt.design.tuning import Interval
 from toll_opt.network import Problem
 from toll_opt.oracles.day_to_day import DayToDayOracle
-from toll_opt.oracles.delta import DeltaTolling
 from toll_opt.oracles.micro import MicroOracle
+from toll_opt.oracles.policies.delta import DeltaTolling
 from toll_opt.oracles.vehicles import VehicleOracle
-from toll_opt.solvers.assign import assign
+from toll_opt.solvers.engine.assign import assign
 
 _PAPER = "sharon"
 _ROUNDING = 0.005  # the paper prints two decimals

@@ -18,15 +18,15 @@ from toll_opt.network.arrays import FloatArray
 from toll_opt.network.pricing import Parameters, Pricing
 from toll_opt.network.scalars import require_count, require_time_limit
 from toll_opt.oracles.interface import Outcome
-from toll_opt.oracles.policies import FixedTolls
+from toll_opt.oracles.policies.fixed import FixedTolls
 from toll_opt.oracles.static import StaticEquilibrium
-from toll_opt.solvers.access import Solvers
-from toll_opt.solvers.assign import assign
-from toll_opt.solvers.descent import REVENUE_PENALTY, Landscape
-from toll_opt.solvers.global_search import solve_globally
-from toll_opt.solvers.homotopy import solve_mpec
+from toll_opt.solvers.backends.access import Solvers
+from toll_opt.solvers.engine.assign import assign
 from toll_opt.solvers.search.methods import Method
-from toll_opt.solvers.subsets import DEFAULT_SECONDS, SubsetSearch
+from toll_opt.solvers.second_best.descent import REVENUE_PENALTY, Landscape
+from toll_opt.solvers.second_best.global_search import solve_globally
+from toll_opt.solvers.second_best.homotopy import solve_mpec
+from toll_opt.solvers.second_best.subsets import DEFAULT_SECONDS, SubsetSearch
 
 METHODS = ("gradient", "mpec", "global", *get_args(Method))
 _PROOF = 1e-5  # of the total cost

@@ -10,7 +10,7 @@ import pandas as pd
 from toll_opt.design.tuning.intervals import Interval
 from toll_opt.errors import InputError
 from toll_opt.oracles.interface import FIGURES, Outcome, Policy
-from toll_opt.oracles.policies import FixedTolls
+from toll_opt.oracles.policies.fixed import FixedTolls
 from toll_opt.results import Result, without_nan
 from toll_opt.solvers.search.box import Point
 from toll_opt.solvers.search.methods import Search

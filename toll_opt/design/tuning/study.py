@@ -18,9 +18,9 @@ from toll_opt.network.pricing import Pricing
 from toll_opt.oracles.external import ExternalProgram
 from toll_opt.oracles.interface import Oracle, Outcome
 from toll_opt.oracles.logit import LogitEquilibrium
-from toll_opt.oracles.policies import FixedTolls, LinkTolls
+from toll_opt.oracles.policies.fixed import FixedTolls, LinkTolls
 from toll_opt.oracles.static import StaticEquilibrium, assignment_outcome
-from toll_opt.solvers.assign import assign
+from toll_opt.solvers.engine.assign import assign
 
 _TIGHT = 1e-10  # the loosest gap of the final figures
 

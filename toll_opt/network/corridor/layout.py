@@ -7,7 +7,14 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from toll_opt.errors import InputError, TooLargeError, listing
-from toll_opt.network.arrays import BoolArray, FloatArray, IntArray, column, require_numbers, settle
+from toll_opt.network.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    column,
+    require_numbers,
+    set_fields,
+)
 from toll_opt.network.corridor.choice import LaneChoice, each
 from toll_opt.network.corridor.general_lane import GeneralLane, Grid
 from toll_opt.network.corridor.profile import increasing, sample
@@ -89,7 +96,7 @@ class Corridor:
         if not 0 <= self.min_price <= self.max_price:
             raise InputError(f"min_price must lie between 0 and max_price, {self.max_price:g}.")
         entrances = _places(self.entrances, "entrances")
-        settle(self, pairs=_pairs(entrances, _places(self.exits, "exits")))
+        set_fields(self, pairs=_pairs(entrances, _places(self.exits, "exits")))
         cells = max(round(self.length / self.cell_length), 1)
         if cells * (rows := self.steps + _LOOK_AHEAD * cells) > _LARGEST_GRID:
             raise TooLargeError(
@@ -98,7 +105,7 @@ class Corridor:
             )
         cell_length = self.length / cells
         centres = (np.arange(cells) + 0.5) * cell_length
-        settle(
+        set_fields(
             self,
             capacities=_numbers(self.capacity, "capacity", "entrance", self.pairs.entrances),
             entrance_cells=_cells(entrances, cell_length),
@@ -106,7 +113,7 @@ class Corridor:
             grid=self.general_lane.grid(centres, cell_length / self.free_flow_speed, rows),
         )
         times = np.arange(rows, dtype=float) * self.step
-        settle(self, demand=_demand(self.choice, self.pairs, times))
+        set_fields(self, demand=_demand(self.choice, self.pairs, times))
 
     @property
     def length(self) -> float:

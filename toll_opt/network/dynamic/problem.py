@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from toll_opt.errors import InputError, listing
-from toll_opt.network.arrays import FloatArray, IntArray, read_only, require_numbers, settle
+from toll_opt.network.arrays import FloatArray, IntArray, read_only, require_numbers, set_fields
 from toll_opt.network.constraints import Pair
 from toll_opt.network.demand import pair_name
 from toll_opt.network.dynamic.demand import DynamicDemand, ScheduleDelay, steps_in
@@ -59,7 +59,7 @@ class DynamicProblem:
             )
         if any(isinstance(links, str) for links in self.paths.values()):
             raise InputError("Give each path as a list of links.")
-        settle(self, paths={str(k): tuple(map(str, links)) for k, links in self.paths.items()})
+        set_fields(self, paths={str(k): tuple(map(str, links)) for k, links in self.paths.items()})
         if len(set(self.paths.values())) < len(self.paths):
             raise InputError("Two paths have the same links. Give each path once.")
         for name, links in self.paths.items():

@@ -11,7 +11,7 @@ from toll_opt.network.corridor import Corridor
 from toll_opt.network.scalars import require_positive
 from toll_opt.oracles.corridor.lanes import require_pairs
 from toll_opt.oracles.interface import Controller, Observation, Signal
-from toll_opt.oracles.policies import TimeOfDayTolls
+from toll_opt.oracles.policies.fixed import TimeOfDayTolls
 
 _SATURATION = 1.25  # the highest occupancy read: a long queue would wind the price up too far
 

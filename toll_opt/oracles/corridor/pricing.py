@@ -14,11 +14,11 @@ from toll_opt.models.managed_lane import lane_pricing
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.corridor import Corridor, Line, characteristic_line
 from toll_opt.network.corridor.line import Fallback, check_aims
-from toll_opt.oracles.corridor import newton
 from toll_opt.oracles.corridor.lanes import CorridorObservation, require_pairs
 from toll_opt.oracles.corridor.prediction import Predictor, SimulatedTimes, Traffic, Trips, predict
 from toll_opt.oracles.interface import READINGS, Controller, Observation, Signal
-from toll_opt.solvers.access import Solvers, solve
+from toll_opt.solvers.backends.access import Solvers, solve
+from toll_opt.solvers.dynamic import lane_newton as newton
 
 
 @dataclass(frozen=True, eq=False)

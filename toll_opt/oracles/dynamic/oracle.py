@@ -17,7 +17,7 @@ from toll_opt.oracles.dynamic.loaders import LOADERS, LoaderName
 from toll_opt.oracles.dynamic.outcome import outcome_of
 from toll_opt.oracles.dynamic.tariff import Tariff
 from toll_opt.oracles.interface import READINGS, Outcome, Policy, require_signals
-from toll_opt.oracles.policies import FixedTolls
+from toll_opt.oracles.policies.fixed import FixedTolls
 
 
 class _State(NamedTuple):

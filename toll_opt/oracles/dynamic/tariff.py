@@ -7,10 +7,10 @@ import numpy as np
 from toll_opt.errors import InputError, unknown
 from toll_opt.network.arrays import FloatArray, require_numbers
 from toll_opt.network.dynamic import DynamicProblem
-from toll_opt.oracles.dynamic.policies import DensityTolls, FixedPathTolls
 from toll_opt.oracles.dynamic.routes import Path, Routes
 from toll_opt.oracles.dynamic.traffic import Loading
 from toll_opt.oracles.interface import Observation, Policy
+from toll_opt.oracles.policies.dynamic import DensityTolls, FixedPathTolls
 
 _JOINT = " > "
 

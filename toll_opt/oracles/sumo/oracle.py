@@ -11,7 +11,7 @@ import pandas as pd
 
 from toll_opt import progress
 from toll_opt.errors import InputError
-from toll_opt.network.arrays import settle
+from toll_opt.network.arrays import set_fields
 from toll_opt.network.scalars import require_positive
 from toll_opt.oracles.interface import READINGS, Outcome, Policy, require_signals
 from toll_opt.oracles.sensors import Sensors
@@ -57,8 +57,10 @@ class SumoOracle:
         require_sumo()
         if isinstance(self.options, str):
             raise InputError(f"options must be a list of words. Write {self.options.split()}.")
-        settle(self, scenario=Path(self.scenario).resolve(), options=tuple(map(str, self.options)))
-        settle(self, routes=self._routes)
+        set_fields(
+            self, scenario=Path(self.scenario).resolve(), options=tuple(map(str, self.options))
+        )
+        set_fields(self, routes=self._routes)
         for path in (Path(self.scenario), *self._routes):
             if not path.is_file():
                 raise InputError(f"There is no file '{path}'. Correct the path.")

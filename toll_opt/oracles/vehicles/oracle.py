@@ -9,7 +9,7 @@ import pandas as pd
 
 from toll_opt import progress
 from toll_opt.errors import InputError
-from toll_opt.network.arrays import FloatArray, IntArray, column, require_numbers, settle
+from toll_opt.network.arrays import FloatArray, IntArray, column, require_numbers, set_fields
 from toll_opt.network.dynamic import DynamicProblem
 from toll_opt.network.dynamic.problem import require_dynamic
 from toll_opt.network.scalars import require_count, require_positive
@@ -69,7 +69,7 @@ class VehicleOracle:
         if not isinstance(greens, Mapping) or any(type(g) is not Green for g in greens.values()):
             raise InputError("signals must be 'webster', None, or a Green for each link by its id.")
         self.problem.network.positions(greens)
-        settle(self, _greens=dict(greens))
+        set_fields(self, _greens=dict(greens))
 
     @property
     def update_steps(self) -> int:

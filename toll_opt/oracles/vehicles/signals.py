@@ -8,7 +8,7 @@ from toll_opt.errors import InputError, unknown
 from toll_opt.network import BPR, FixedDemand, Network, Problem
 from toll_opt.network.arrays import FloatArray, IntArray
 from toll_opt.network.dynamic import DynamicProblem
-from toll_opt.solvers.assign import assign
+from toll_opt.solvers.engine.assign import assign
 
 _SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
 _LOST, _LEAST_GREEN, _LONGEST_CYCLE = 4.0, 6.0, 120.0  # seconds; the first two are for each phase

@@ -1,1 +1,1 @@
-"""The equilibrium engine: flows by origin, balanced on paired alternative segments."""
+"""Static equilibria, and their derivatives."""

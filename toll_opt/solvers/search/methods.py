@@ -12,7 +12,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from toll_opt.errors import InputError, TooLargeError, unknown
-from toll_opt.network.arrays import FloatArray, settle
+from toll_opt.network.arrays import FloatArray, set_fields
 from toll_opt.network.scalars import require_count, require_time_limit
 from toll_opt.solvers.search.box import Box, Point, Spent
 
@@ -63,7 +63,7 @@ class Search:
         for name, smallest in least.items():
             if getattr(self, name) is not None or name not in ("budget", "holdout"):
                 require_count(smallest, **{name: getattr(self, name)})
-                settle(self, **{name: int(getattr(self, name))})
+                set_fields(self, **{name: int(getattr(self, name))})
         if self.holdout == 1:
             raise InputError("An interval needs a holdout of at least 2 seeds. Give 0 for none.")
         if self.points is not None:
@@ -72,7 +72,7 @@ class Search:
             counts = tuple(np.ravel(self.points).tolist())
             for count in counts:
                 require_count(2, points=count)
-            settle(self, points=counts if np.ndim(self.points) else counts[0])
+            set_fields(self, points=counts if np.ndim(self.points) else counts[0])
         require_time_limit(self.time_limit)
         if self.scheduler is not None and self.workers > 1:
             raise InputError("Give workers or a scheduler, not both: a cluster has its own.")

@@ -1,0 +1,115 @@
+"""Keeps the imports of earlier releases working, with no forwarding file left in the tree.
+
+When a module or a public name moves, add a line to a table here. Paths are within `toll_opt`.
+"""
+
+import sys
+from collections.abc import Sequence
+from functools import partial
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import ModuleType
+from typing import Any
+
+# Old module: its new path. A package takes its modules with it.
+MODULES = {
+    "oracles.corridor.newton": "solvers.dynamic.lane_newton",
+    "oracles.delta": "oracles.policies.delta",
+    "oracles.dynamic.families": "oracles.policies.dynamic_families",
+    "oracles.dynamic.policies": "oracles.policies.dynamic",
+    "solvers.access": "solvers.backends.access",
+    "solvers.assign": "solvers.engine.assign",
+    "solvers.booths": "solvers.first_best.booths",
+    "solvers.console": "solvers.backends.console",
+    "solvers.cycles": "solvers.first_best.cycles",
+    "solvers.descent": "solvers.second_best.descent",
+    "solvers.dynamic_optimum": "solvers.dynamic.optimum",
+    "solvers.formulation": "solvers.engine.formulation",
+    "solvers.generation": "solvers.first_best.generation",
+    "solvers.global_search": "solvers.second_best.global_search",
+    "solvers.highs": "solvers.backends.highs",
+    "solvers.homotopy": "solvers.second_best.homotopy",
+    "solvers.ipopt": "solvers.backends.ipopt",
+    "solvers.named": "solvers.backends.named",
+    "solvers.program": "solvers.backends.program",
+    "solvers.sensitivity": "solvers.engine.sensitivity",
+    "solvers.subsets": "solvers.second_best.subsets",
+    "solvers.toll_program": "solvers.first_best.toll_program",
+}
+
+# Module and name as they were: module and name as they are.
+NAMES = {
+    "network.arrays:settle": "network.arrays:set_fields",
+    "oracles.policies:fixed_tolls": "oracles.policies.fixed:fixed_tolls",
+    "oracles.policies:link_names": "oracles.policies.fixed:link_names",
+}
+
+_ROOT = "toll_opt."
+
+
+def install() -> None:
+    """Let Python's imports consult the tables."""
+    if not any(isinstance(finder, _Finder) for finder in sys.meta_path):
+        sys.meta_path.insert(0, _Finder())
+
+
+def _new_path(module: str) -> str:
+    """Where a module is now, which for most is where it was."""
+    if module in MODULES:
+        return MODULES[module]
+    package, _, name = module.rpartition(".")
+    return f"{MODULES[package]}.{name}" if package in MODULES else module
+
+
+def _names_moved_from(module: str) -> dict[str, str]:
+    """The names that a module of today once had, each with its new home."""
+    moved = {}
+    for old, new in NAMES.items():
+        old_module, name = old.split(":")
+        if _new_path(old_module) == module:
+            moved[name] = new
+    return moved
+
+
+def _moved_name(module: str, moved: dict[str, str], name: str) -> Any:
+    if name not in moved:
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+    home, new_name = moved[name].split(":")
+    return getattr(import_module(_ROOT + home), new_name)
+
+
+class _Finder(MetaPathFinder):
+    def find_spec(
+        self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if not fullname.startswith(_ROOT):
+            return None
+        module = fullname.removeprefix(_ROOT)
+        if _new_path(module) != module:
+            return ModuleSpec(fullname, _Alias(_ROOT + _new_path(module)))
+        if not _names_moved_from(module):
+            return None
+        spec = PathFinder.find_spec(fullname, path, target)
+        if spec and isinstance(spec.loader, SourceFileLoader):
+            spec.loader = _WithMovedNames(spec.loader.name, spec.loader.path)
+        return spec
+
+
+class _Alias(Loader):
+    """Gives the new module itself, so that a class is the same class by either path."""
+
+    def __init__(self, new_path: str) -> None:
+        self._new_path = new_path
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(self._new_path)
+
+
+class _WithMovedNames(SourceFileLoader):
+    """Loads a module as usual, and has it fetch the names that left it when they are asked for."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        moved = _names_moved_from(module.__name__.removeprefix(_ROOT))
+        vars(module)["__getattr__"] = partial(_moved_name, module.__name__, moved)
+        super().exec_module(module)

@@ -1,0 +1,129 @@
+"""Families of dynamic tolls. Those on links enrich a `LinkTolls`, within its groups and bounds."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from toll_opt.errors import InputError, listing
+from toll_opt.network.arrays import FloatArray, column, set_fields
+from toll_opt.oracles.interface import Observation
+from toll_opt.oracles.policies.dynamic import DensityTolls, FixedPathTolls, RuleTolls
+from toll_opt.oracles.policies.fixed import LinkTolls, TimeOfDayTolls
+
+Bounds = Mapping[str, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class PathTolls:
+    """A constant toll on each of some paths, from 0 to `upper`."""
+
+    paths: Sequence[str]
+    upper: float
+
+    def __post_init__(self) -> None:
+        if isinstance(self.paths, str) or len(set(self.paths)) < len(self.paths):
+            raise InputError("Give the paths as a list, each once.")
+        set_fields(self, paths=tuple(map(str, self.paths)))
+
+    @property
+    def bounds(self) -> Bounds:
+        return dict.fromkeys(self.paths, (0.0, self.upper))
+
+    def policy(self, parameters: FloatArray) -> FixedPathTolls:
+        values = column(parameters, len(self.paths), "The parameters").tolist()
+        return FixedPathTolls(dict(zip(self.paths, values, strict=True)))
+
+
+@dataclass(frozen=True)
+class TimeOfDayFamily:
+    """A toll for each group of `tolls` at each of `times`: in steps, or piecewise linear."""
+
+    tolls: LinkTolls
+    times: Sequence[float]
+    interpolate: bool = False
+
+    def __post_init__(self) -> None:
+        set_fields(self, times=TimeOfDayTolls(self.times, {}).times)
+
+    @property
+    def bounds(self) -> Bounds:
+        groups = self.tolls.bounds.items()
+        return {f"{name} at {time:.10g}": span for name, span in groups for time in self.times}
+
+    def policy(self, parameters: FloatArray) -> TimeOfDayTolls:
+        table = column(parameters, len(self.bounds), "The parameters").reshape(-1, len(self.times))
+        fixed = [self.tolls.policy(values).tolls for values in table.T]
+        by_link = {link: [tolls[link] for tolls in fixed] for link in self.tolls.links}
+        return TimeOfDayTolls(self.times, by_link, self.interpolate)
+
+
+@dataclass(frozen=True)
+class DensityFamily:
+    """toll = base + slope × density, within the bounds of `tolls`: two parameters a group."""
+
+    tolls: LinkTolls
+    slope: tuple[float, float]
+
+    @property
+    def bounds(self) -> Bounds:
+        return {
+            **{f"{name} base": span for name, span in self.tolls.bounds.items()},
+            **{f"{name} slope": self.slope for name in self.tolls.bounds},
+        }
+
+    def policy(self, parameters: FloatArray) -> DensityTolls:
+        base, slope = column(parameters, len(self.bounds), "The parameters").reshape(2, -1)
+        policy = self.tolls.policy
+        return DensityTolls(policy(base).tolls, policy(slope).tolls, *_limits(self.tolls))
+
+
+@dataclass(frozen=True)
+class RuleFamily:
+    """toll = base + rule(seen, **parameters), within the bounds of `tolls`.
+
+    Each group has a base, and all share the rule's `parameters`, which are given with their bounds.
+    `seen` is an `Observation` of `tolls.links`. If the rule gives zero when its parameters are
+    zero, the family holds every uniform toll.
+    """
+
+    tolls: LinkTolls
+    rule: Callable[..., ArrayLike]
+    parameters: Bounds
+
+    def __post_init__(self) -> None:
+        if taken := [name for name in self.parameters if name.endswith(" base")]:
+            raise InputError(f"Names that end in ' base' are taken. Rename {listing(taken)}.")
+
+    @property
+    def bounds(self) -> Bounds:
+        bases = {f"{name} base": span for name, span in self.tolls.bounds.items()}
+        return {**bases, **self.parameters}
+
+    def policy(self, parameters: FloatArray) -> RuleTolls:
+        values, groups = column(parameters, len(self.bounds), "The parameters"), self.tolls.bounds
+        own = dict(zip(self.parameters, values[len(groups) :].tolist(), strict=True))
+        by_link = (self.tolls.policy(values[: len(groups)]).tolls, *_limits(self.tolls))
+        table = np.array([[tolls[link] for link in self.tolls.links] for tolls in by_link])
+        return RuleTolls(self.tolls.links, partial(_bounded, partial(self.rule, **own), table))
+
+
+def _bounded(rule: Callable[..., ArrayLike], table: FloatArray, seen: Observation) -> FloatArray:
+    base, lower, upper = table
+    tolls: FloatArray = np.clip(base + column(rule(seen), base.size, "A rule's toll"), lower, upper)
+    return tolls
+
+
+def _limits(tolls: LinkTolls) -> tuple[dict[str, float], dict[str, float]]:
+    """The least and the greatest toll of each link."""
+    lower, upper = (
+        {
+            link: tolls.bounds[name][end] * (tolls.lengths[link] if tolls.lengths else 1.0)
+            for name, group in tolls.groups.items()
+            for link in group
+        }
+        for end in (0, 1)
+    )
+    return lower, upper

@@ -1,0 +1,1 @@
+"""A Pyomo model in, an answer out: HiGHS, Ipopt, or any solver named."""

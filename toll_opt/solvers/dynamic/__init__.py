@@ -1,0 +1,1 @@
+"""Programs over time: the dynamic optimum, the bottleneck and the managed lane."""

@@ -1,0 +1,1 @@
+"""The toll set's cycle rows, the program that holds them, and the booth search."""

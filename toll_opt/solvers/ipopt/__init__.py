@@ -1,5 +1,0 @@
-"""Ipopt for Pyomo through cyipopt. Importing this registers the solver "toll_opt.ipopt"."""
-
-from toll_opt.solvers.ipopt.plugin import NAME, Ipopt
-
-__all__ = ["NAME", "Ipopt"]
