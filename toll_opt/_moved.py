@@ -43,6 +43,7 @@ NAMES = {
     "network.arrays:settle": "network.arrays:set_fields",
     "oracles.policies:fixed_tolls": "oracles.policies.fixed:fixed_tolls",
     "oracles.policies:link_names": "oracles.policies.fixed:link_names",
+    "report.plots.style:settle_ticks": "report.plots.style:freeze_ticks",
 }
 
 _ROOT = "toll_opt."

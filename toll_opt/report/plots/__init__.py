@@ -1,29 +1,33 @@
-"""Each kind of result's plots, in the module named after its design package.
+"""Plots of results.
 
-An `Assignment`, which is of no design package, has `assignment`.
+To add some, write a function from a result to its figures by title, in any module of this
+package, and mark it `@draws(TheResult)`.
 """
 
 from importlib import import_module
-from importlib.util import find_spec
+from pkgutil import iter_modules
 from typing import TYPE_CHECKING
 
+from toll_opt.report.plots.registry import draws, registered
 from toll_opt.results import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+__all__ = ["draws", "figures"]
+
 
 def figures(result: Result) -> dict[str, "Figure"]:
     """A result's Matplotlib figures, by title. Some results have none."""
+    # Matplotlib and the plots are slow to import, so they wait until something is drawn.
     from matplotlib import rc_context
 
-    from toll_opt.report.plots.style import STYLE, settle_ticks
+    from toll_opt.report.plots.style import STYLE, freeze_ticks
 
-    for kind in type(result).__mro__:
-        package, *within = kind.__module__.split(".")
-        name = f"{__name__}.{within[1]}" if package == "toll_opt" and len(within) > 1 else None
-        if name and find_spec(name):
-            with rc_context(STYLE):
-                made = import_module(name).figures(result)
-                return {title: settle_ticks(figure) for title, figure in made.items()}
-    return {}
+    for module in iter_modules(__path__, f"{__name__}."):
+        import_module(module.name)
+    draw = registered(type(result))
+    if draw is None:
+        return {}
+    with rc_context(STYLE):
+        return {title: freeze_ticks(figure) for title, figure in draw(result).items()}

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from toll_opt.network import Assignment
 from toll_opt.report.plots.maps import WIDTH, RoadMap, booth_maps, key, legend
+from toll_opt.report.plots.registry import draws
 from toll_opt.report.plots.style import MUTED
 from toll_opt.report.wording import number
 
@@ -14,6 +15,7 @@ _CONGESTION = LinearSegmentedColormap.from_list(
 )
 
 
+@draws(Assignment)
 def figures(result: Assignment) -> dict[str, Figure]:
     found = {"Flows and congestion": flow_map(result)}
     if result.tolls.any():

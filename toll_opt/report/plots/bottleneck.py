@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from toll_opt.design.bottleneck import CommuteTolls
 from toll_opt.design.bottleneck.result import MPEC, NO_TOLL, POLISHED
+from toll_opt.report.plots.registry import draws
 from toll_opt.report.plots.style import MUTED, SUBSIDY, TOLL
 
 # The polished tolls often lie on the MPEC's, which must show from beneath.
@@ -19,6 +20,7 @@ _LINES: dict[str, dict[str, Any]] = {
 _COLUMNS = 3
 
 
+@draws(CommuteTolls)
 def figures(result: CommuteTolls) -> dict[str, Figure]:
     unit = result.commute.time_unit
     return {

@@ -10,6 +10,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from toll_opt.design.delta_tolling import Appraisal
+from toll_opt.report.plots.registry import draws
 from toll_opt.report.plots.style import ACCENT, INK, MUTED, ROAD, TOLL
 
 _LABELS = {"beta": "β", "smoothing": "R, for each update"}
@@ -17,6 +18,7 @@ _MOST_LABELLED = 120  # cells of a heat map
 _NAMED_LINKS = 5
 
 
+@draws(Appraisal)
 def figures(result: Appraisal) -> dict[str, Figure]:
     found, tried = {}, result.tried
     if result.tuning and tried["gain"].notna().any():

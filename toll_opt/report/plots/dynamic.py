@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from toll_opt.design.dynamic import DynamicTolls
 from toll_opt.oracles.dynamic import FixedPathTolls
+from toll_opt.report.plots.registry import draws
 from toll_opt.report.plots.style import ACCENT, MUTED, SUBSIDY, TOLL
 from toll_opt.report.plots.tuning import surface_figure
 
@@ -15,6 +16,7 @@ _LINKS = 4  # the most that are drawn over time
 _COLOURS = (TOLL, SUBSIDY, "#2a8a68", "#8d5bb0", "#b8860b", ACCENT)
 
 
+@draws(DynamicTolls)
 def figures(result: DynamicTolls) -> dict[str, Figure]:
     found = {"Flows and tolls over time": _over_time(result)}
     for name, scheme in result.schemes.items():

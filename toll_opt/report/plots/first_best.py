@@ -4,8 +4,8 @@ from matplotlib.figure import Figure
 
 from toll_opt.design.first_best import Comparison, TollDesign
 from toll_opt.report.plots.maps import booth_maps
+from toll_opt.report.plots.registry import draws
 from toll_opt.report.wording import count, number
-from toll_opt.results import Result
 
 _AIMS = {
     None: "marginal cost",
@@ -15,7 +15,8 @@ _AIMS = {
 }
 
 
-def figures(result: Result) -> dict[str, Figure]:
+@draws(Comparison, TollDesign)
+def figures(result: Comparison | TollDesign) -> dict[str, Figure]:
     """Schemes with subsidies get a figure and a scale of their own: subsidies can dwarf tolls."""
     designs = [result] if isinstance(result, TollDesign) else []
     if isinstance(result, Comparison):

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 
 from toll_opt.design.frontier import Frontier, FrontierPoint
 from toll_opt.report.plots.maps import WIDTH, booth_maps
+from toll_opt.report.plots.registry import draws
 from toll_opt.report.plots.style import ACCENT, MUTED, TOLL
 from toll_opt.report.wording import count, number, percent
 
@@ -17,6 +18,7 @@ _MILESTONES = (0.5, 0.75, 0.9)
 _MAPS = 4
 
 
+@draws(Frontier)
 def figures(result: Frontier) -> dict[str, Figure]:
     telling = telling_points(result.points)
     found = {"What each booth buys": frontier_figure(result, telling)}

@@ -6,18 +6,18 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from toll_opt.design.managed_lane import ChoiceFit, PolicyComparison
+from toll_opt.design.managed_lane import PolicyComparison
 from toll_opt.design.managed_lane.result import ROLLING
 from toll_opt.network.corridor import Corridor
+from toll_opt.report.plots.registry import draws
 from toll_opt.report.plots.style import INK, MUTED
 
 _MOST_LINES = 10
 _TIME = "Time (hours)"
 
 
-def figures(result: PolicyComparison | ChoiceFit) -> dict[str, Figure]:
-    if isinstance(result, ChoiceFit):
-        return {}
+@draws(PolicyComparison)
+def figures(result: PolicyComparison) -> dict[str, Figure]:
     corridor, detail = result.corridor, result.first_day[ROLLING].detail
     return {
         "Density in the general lane": _field(

@@ -4,9 +4,11 @@ from matplotlib.figure import Figure
 
 from toll_opt.design.second_best import SecondBest
 from toll_opt.report.plots.maps import booth_maps
+from toll_opt.report.plots.registry import draws
 from toll_opt.report.wording import count, percent
 
 
+@draws(SecondBest)
 def figures(result: SecondBest) -> dict[str, Figure]:
     tolls = result.equilibrium.tolls
     booths = count(int((tolls != 0).sum()), "booth")

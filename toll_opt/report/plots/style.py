@@ -28,7 +28,7 @@ STYLE: Any = {
 }
 
 
-def settle_ticks(figure: Figure) -> Figure:
+def freeze_ticks(figure: Figure) -> Figure:
     """Make the tick labels now, under `STYLE`. Logarithmic ones must do without mathtext too."""
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         if isinstance(axis.get_major_formatter(), LogFormatterMathtext):

@@ -7,11 +7,13 @@ from matplotlib.figure import Figure
 
 from toll_opt.design.tuning import Tuning
 from toll_opt.design.tuning.runs import direction
+from toll_opt.report.plots.registry import draws
 from toll_opt.report.plots.style import ACCENT, MUTED, ROAD, TOLL
 
 _SIZE = (7.0, 4.2)
 
 
+@draws(Tuning)
 def figures(result: Tuning) -> dict[str, Figure]:
     found = {"Progress of the search": history_figure(result)}
     if result.search.method == "grid" and len(result.history) > 1:
