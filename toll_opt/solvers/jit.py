@@ -29,7 +29,8 @@ class Kernel(Generic[_Arguments, _Result]):
     _lock = threading.RLock()
 
     def __init__(self, function: Callable[_Arguments, _Result]) -> None:
-        self._function, self._is_compiled = function, False
+        self._function = function
+        self._is_compiled = False
 
     def sized(self, size: int) -> Callable[_Arguments, _Result]:
         """The form to call for an input of this size, roughly its count of inner-loop steps."""
@@ -38,7 +39,7 @@ class Kernel(Generic[_Arguments, _Result]):
         with self._lock:
             module = self._function.__module__
             if module not in self._twins:
-                self._twins[module] = _compile(self._function.__globals__)
+                self._twins[module] = _compiled_twin(self._function.__globals__)
         compiled: Callable[_Arguments, _Result] = self._twins[module][self._function.__name__]
         return compiled if self._is_compiled else partial(self._first_call, compiled)
 
@@ -61,16 +62,25 @@ class Kernel(Generic[_Arguments, _Result]):
             Kernel._interpreted += time.thread_time() - started
 
 
-def _compile(namespace: dict[str, Any]) -> dict[str, Any]:
-    """A copy of a module's namespace whose functions are compiled, and call one another."""
+def compile_function(function: Callable[..., Any]) -> Any:
+    """A function that allocates nothing, as one that Numba compiles when it is first called."""
     import numba
 
+    from toll_opt.solvers.jit_cache import enable_cache
+
+    # With no allocation, reference counting can be left out, and it costs more than the arithmetic
+    # of a short function. `_nrt` is private, so pyproject.toml bounds Numba's version.
+    dispatcher = numba.njit(function, nogil=True, error_model="numpy", _nrt=False)
+    if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
+        enable_cache(dispatcher)
+    return dispatcher
+
+
+def _compiled_twin(namespace: dict[str, Any]) -> dict[str, Any]:
+    """A copy of a module's namespace whose functions are compiled, and call one another."""
     twin = dict(namespace)
     for name, value in namespace.items():
         function = value._function if isinstance(value, Kernel) else value
         if isinstance(function, FunctionType) and function.__module__ == namespace["__name__"]:
-            copy = FunctionType(function.__code__, twin, name)
-            # Kernels allocate nothing, so reference counting, which costs more than the
-            # arithmetic of a short function, can be left out.
-            twin[name] = numba.njit(copy, cache=True, nogil=True, error_model="numpy", _nrt=False)
+            twin[name] = compile_function(FunctionType(function.__code__, twin, name))
     return twin

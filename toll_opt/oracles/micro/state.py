@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from toll_opt.network.arrays import FloatArray, IntArray
+from toll_opt.solvers.jit import compile_function
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -102,7 +102,5 @@ class Traffic(NamedTuple):
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that allocates nothing, and so needs no reference counting."""
-    compiled: _Function = numba.njit(
-        function, cache=True, nogil=True, error_model="numpy", _nrt=False
-    )
+    compiled: _Function = compile_function(function)
     return compiled
