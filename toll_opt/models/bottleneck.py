@@ -40,14 +40,16 @@ def bottleneck_mpec(commute: Commute) -> Any:
             f"The dynamic MPEC has {commute.base_cost.size:,} routes × steps, above its limit of "
             f"{LARGEST:,}. Lengthen the time step."
         )
-    block, (lower, upper) = new_block(), commute.toll_bounds
+    block = new_block()
+    (lower, upper) = commute.toll_bounds
     slots = [(route, step) for route in commute.names for step in range(commute.times.size)]
 
     def by_slot(table: FloatArray) -> dict[tuple[str, int], float]:
         return dict(zip(slots, table.ravel().tolist(), strict=True))
 
     base, room, least, most = map(by_slot, (commute.base_cost, commute.slot_capacity, lower, upper))
-    cheapest, dearest = commute.equilibrium(lower).price, commute.equilibrium(upper).price
+    cheapest = commute.equilibrium(lower).price
+    dearest = commute.equilibrium(upper).price
     block.price = pyo.Var(bounds=(cheapest, dearest))
     block.toll = pyo.Var(slots, bounds={slot: (least[slot], most[slot]) for slot in slots})
     block.flow, block.queue, block.excess = (pyo.Var(slots, bounds=(0, None)) for _ in range(3))
@@ -55,8 +57,11 @@ def bottleneck_mpec(commute: Commute) -> Any:
     block.demand = pyo.Constraint(expr=sum(block.flow.values()) == commute.travellers)
     block.rows = rows = pyo.ConstraintList()
     for slot in slots:
-        flow, used, full = block.flow[slot], block.used[slot], block.full[slot]
-        waiting, excess = commute.value_of_time * block.queue[slot], block.excess[slot]
+        flow = block.flow[slot]
+        used = block.used[slot]
+        full = block.full[slot]
+        waiting = commute.value_of_time * block.queue[slot]
+        excess = block.excess[slot]
         rows.add(excess == base[slot] + waiting + block.toll[slot] - block.price)
         rows.add(flow <= room[slot] * used)
         rows.add(excess <= max(base[slot] + most[slot] - cheapest, 0) * (1 - used))

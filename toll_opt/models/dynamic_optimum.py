@@ -15,7 +15,7 @@ from toll_opt.network.dynamic import DynamicProblem
 
 LARGEST = 60_000  # destinations × links × steps
 _TANGENTS = 24  # to a curved branch of the flow-density relation
-_TAIL = 1e-5
+_TAIL = 1e-5  # the weight of a wave's earliest and latest lags that is moved to shorten its row
 
 
 class Wave(NamedTuple):
@@ -30,6 +30,7 @@ class Wave(NamedTuple):
     room: FloatArray
 
     def limit(self, source: FloatArray) -> FloatArray:
+        """The most that the count may be at each moment, given the other end's counts."""
         return np.asarray(np.convolve(source, self.weights)[: source.size] + self.room)
 
 
@@ -82,9 +83,12 @@ def waves(problem: DynamicProblem, steps: int) -> list[Wave]:
     weights of n successes at chance a. It is Newell's formula for the scheme itself, numerical
     diffusion included. The receiving flow gives the same backwards.
     """
-    network, cells, found = problem.network, problem.cells, []
+    network = problem.network
+    cells = problem.cells
+    found = []
     for at, link in enumerate(network.links):
-        length, count = cells.length[at], int(cells.per_link[at])
+        length = cells.length[at]
+        count = int(cells.per_link[at])
         for forward, branch in (True, network.relation.free), (False, network.relation.congested):
             bend = branch.bend[at]
             touching = np.linspace(0, branch.reach[at], _TANGENTS if bend else 1, endpoint=False)
@@ -131,7 +135,8 @@ def _destination_links(problem: DynamicProblem) -> list[tuple[str, str]]:
 
 def _add_links(block: Any, problem: DynamicProblem, usable: list[tuple[str, str]]) -> None:
     """The counts; capacity; and that no vehicle passes more than one cell in a step."""
-    network, moments = problem.network, block.moments
+    network = problem.network
+    moments = block.moments
     block.inflow = pyo.Var(usable, moments, within=pyo.NonNegativeReals)
     block.outflow = pyo.Var(usable, moments, within=pyo.NonNegativeReals)
     block.ready = pyo.Var(usable, moments, within=pyo.NonNegativeReals)
@@ -155,8 +160,10 @@ def _add_links(block: Any, problem: DynamicProblem, usable: list[tuple[str, str]
 
 def _add_nodes(block: Any, problem: DynamicProblem, usable: list[tuple[str, str]]) -> None:
     """Vehicles pass a node at once, but may wait at their origin."""
-    network, pair_at = problem.network, {pair: k for k, pair in enumerate(problem.demand.pairs)}
-    leaving, reaching = defaultdict(list), defaultdict(list)
+    network = problem.network
+    pair_at = {pair: k for k, pair in enumerate(problem.demand.pairs)}
+    leaving = defaultdict(list)
+    reaching = defaultdict(list)
     for end, link in usable:
         at = network.link_index[link]
         leaving[network.nodes[network.tail[at]], end].append(link)
@@ -181,7 +188,9 @@ def _add_nodes(block: Any, problem: DynamicProblem, usable: list[tuple[str, str]
 
 
 def _add_costs(block: Any, problem: DynamicProblem) -> None:
-    network, steps, step = problem.network, len(block.moments), problem.time_step
+    network = problem.network
+    steps = len(block.moments)
+    step = problem.time_step
     departed = np.cumsum(_departures(problem, steps).sum(axis=0)).tolist()
     on_road = [departed[t - 1] - block.arrived[t] for t in block.moments]
     block.total_travel_time = pyo.Expression(expr=step * (sum(on_road) - on_road[-1] / 2))

@@ -39,7 +39,8 @@ class Bottleneck:
     def __post_init__(self) -> None:
         set_fields(self, name=str(self.name))
         given = [self.capacity, self.free_flow_time, self.lower, self.upper or 0.0]
-        numbers, name = column(given, 4, f"Each setting of route {self.name}"), [self.name]
+        numbers = column(given, 4, f"Each setting of route {self.name}")
+        name = [self.name]
         require_numbers(numbers[:1], "A route's capacity", name, "positive")
         require_numbers(numbers[1:2], "A route's free-flow time", name)
         require_numbers(numbers[2:], "A toll bound", name * 2, "any")
@@ -104,14 +105,17 @@ class Commute:
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The routes' names, in the order of every array's rows."""
         return tuple(route.name for route in self.routes)
 
     @cached_property
     def capacity(self) -> FloatArray:
+        """Vehicles a unit of time, by route."""
         return read_only(np.array([route.capacity for route in self.routes], float))
 
     @cached_property
     def free_flow_time(self) -> FloatArray:
+        """The run before the queue, by route."""
         return read_only(np.array([route.free_flow_time for route in self.routes], float))
 
     @property
@@ -129,7 +133,8 @@ class Commute:
         return read_only(start + self.step * (np.arange(count) + 0.5))
 
     def _default_period(self) -> tuple[float, float]:
-        delay, order = self.schedule_delay, np.argsort(self.free_flow_time)
+        delay = self.schedule_delay
+        order = np.argsort(self.free_flow_time)
         delta = delay.early * delay.late / (delay.early + delay.late)
         detour = self.value_of_time * (self.free_flow_time[order] - self.free_flow_time.min())
         # Nobody accepts more than if the k fastest routes were all as slow as the kth.
@@ -139,6 +144,7 @@ class Commute:
 
     @cached_property
     def slot_capacity(self) -> FloatArray:
+        """The vehicles that can pass in each slot."""
         return read_only(np.outer(self.capacity * self.step, np.ones(self.times.size)))
 
     @cached_property
@@ -150,7 +156,8 @@ class Commute:
     @cached_property
     def toll_bounds(self) -> tuple[FloatArray, FloatArray]:
         """The least and the greatest toll in each slot."""
-        price, steps = self.equilibrium().price, np.ones(self.times.size)
+        price = self.equilibrium().price
+        steps = np.ones(self.times.size)
         lower = [route.lower for route in self.routes]
         upper = [
             (max(route.lower, 0) + price if route.upper is None else route.upper) * route.tollable
@@ -165,7 +172,9 @@ class Commute:
         the higher toll fill first, as they would if every toll were a hair smaller.
         """
         toll = self._toll_table({} if tolls is None else tolls)
-        cost, base, room = self.base_cost + toll, self.base_cost, self.slot_capacity
+        cost = self.base_cost + toll
+        base = self.base_cost
+        room = self.slot_capacity
         price = _level(cost, room, self.travellers)
         tie = _TIE * (abs(price) + np.abs(toll[cost <= price]).max())
         rank = np.where(cost < price - tie, -1.0, np.where(cost > price + tie, np.inf, base))
@@ -212,14 +221,17 @@ class Peak:
 
     @property
     def queueing_time(self) -> float:
+        """The waits of all travellers together."""
         return float((self.flow * self.queue).sum())
 
     @property
     def total_travel_time(self) -> float:
+        """All time on the road: queueing and running."""
         return self.queueing_time + float(self.commute.free_flow_time @ self.flow.sum(axis=1))
 
     @property
     def schedule_cost(self) -> float:
+        """What arriving early or late costs all travellers, in money."""
         return float(self.flow.sum(axis=0) @ self.commute.schedule_delay.cost(self.commute.times))
 
     @property
@@ -229,6 +241,7 @@ class Peak:
 
     @property
     def revenue(self) -> float:
+        """Tolls paid less subsidies received."""
         return float((self.flow * self.tolls).sum())
 
     @property

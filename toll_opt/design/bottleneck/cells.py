@@ -22,6 +22,9 @@ from toll_opt.oracles.policies.fixed import TimeOfDayTolls
 
 _RELATIONS = {"triangular": Triangular, "quadratic": Quadratic}
 _JAM = 5.0  # jam density × free speed / capacity, as at 150 veh/km, 60 km/h and 1800 veh/h
+_MOST_CHANGE = 0.2  # to a toll in polishing, as a share of it or of the highest toll
+_MOST_DELAY = 0.05  # to a schedule in polishing, as a share of the peak
+_NARROWEST = 0.01  # the least time over which one slot's travellers set out, in steps
 
 
 def schedule(commute: Commute, tolls: FloatArray) -> TimeOfDayTolls:
@@ -69,6 +72,7 @@ class CommuteOnCells:
     def evaluate(
         self, policy: Policy, *, seed: int = 0, warm_start: Outcome | None = None
     ) -> Outcome:
+        """Find departures by the point-queue model, then load them. Seed and start are unused."""
         require_signals(self, policy, frozenset({"time"}))
         commute = self.commute
         peak = commute.equilibrium(slot_tolls(commute, policy))
@@ -82,7 +86,8 @@ class CommuteOnCells:
 
     def _problem(self, peak: Peak) -> tuple[DynamicProblem, float]:
         """The peak's departures on a road network, and the time at which its clock starts."""
-        commute, step = self.commute, self.commute.step
+        commute = self.commute
+        step = self.commute.step
         first, last, vehicles = _platoons(peak)
         delay = commute.schedule_delay
         start = min(first.min(), delay.window[0])
@@ -106,7 +111,8 @@ class CommuteOnCells:
 
     def _network(self) -> DynamicNetwork:
         """Lengths are in units of time, so the free speed is 1."""
-        commute, count = self.commute, len(self.commute.routes)
+        commute = self.commute
+        count = len(self.commute.routes)
         necks = [f"neck of {name}" for name in commute.names]
         capacity = np.concatenate([self.approach_width * commute.capacity, commute.capacity])
         approach = np.maximum(commute.free_flow_time - commute.step, 0.0)
@@ -121,10 +127,11 @@ class CommuteOnCells:
 
 def _platoons(peak: Peak) -> tuple[FloatArray, FloatArray, FloatArray]:
     """For each slot in use: when the first and the last of it set out, and how many do."""
-    step, used = peak.commute.step, peak.flow > 0
+    step = peak.commute.step
+    used = peak.flow > 0
     spacing = np.pad(np.diff(peak.departure), ((0, 0), (1, 1)), constant_values=step)
     # The lesser spacing, since nobody sets out in the pause that a jump in the toll leaves.
-    width = np.minimum(spacing[:, :-1], spacing[:, 1:]).clip(step / 100)[used]
+    width = np.minimum(spacing[:, :-1], spacing[:, 1:]).clip(_NARROWEST * step)[used]
     return peak.departure[used] - width / 2, peak.departure[used] + width / 2, peak.flow[used]
 
 
@@ -137,14 +144,22 @@ class Adjustments:
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
-        commute, highest = self.commute, float(np.abs(self.tolls).max()) or 1.0
+        """Three parameters a tollable route, each free to go either way from zero."""
+        commute = self.commute
+        highest = float(np.abs(self.tolls).max()) or 1.0
         peak = commute.travellers / float(commute.capacity.sum())
-        reach = {"growth": 0.2, "rise": highest / 5, "delay": peak / 20}
+        reach = {
+            "growth": _MOST_CHANGE,
+            "rise": _MOST_CHANGE * highest,
+            "delay": _MOST_DELAY * peak,
+        }
         names = [route.name for route in commute.routes if route.tollable]
         return {f"{name} {what}": (-most, most) for name in names for what, most in reach.items()}
 
     def policy(self, parameters: FloatArray) -> TimeOfDayTolls:
-        commute, tolls = self.commute, self.tolls.copy()
+        """The schedules, adjusted and then clipped to their routes' bounds."""
+        commute = self.commute
+        tolls = self.tolls.copy()
         rows = [k for k, route in enumerate(commute.routes) if route.tollable]
         for k, (growth, rise, delay) in zip(rows, np.reshape(parameters, (-1, 3)), strict=True):
             tolls[k] = (1 + growth) * np.interp(

@@ -45,6 +45,7 @@ class CommuteTolls(Result):
 
     @property
     def commute(self) -> Commute:
+        """The problem that was priced."""
         return self.peak.commute
 
     @property
@@ -92,10 +93,12 @@ class CommuteTolls(Result):
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """`summary`, `routes` and `slots`, and the history of any polishing search."""
         tables = {"summary": self.summary, "routes": self.routes, "slots": self.slots}
         return tables | ({"polish": self.polish.history} if self.polish else {})
 
     def to_dict(self) -> dict[str, Any]:
+        """The MPEC's figures and schedule, and every scheme's totals, ready for JSON."""
         commute = self.commute
         return {
             "case": commute.name,

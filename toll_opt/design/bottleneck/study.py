@@ -17,6 +17,8 @@ from toll_opt.network.dynamic import ScheduleDelay
 
 
 class RouteSettings(Section):
+    """One `[[bottleneck.routes]]` table: the arguments of `Bottleneck`."""
+
     name: str
     capacity: PositiveFloat
     free_flow_time: NonNegativeFloat = 0.0
@@ -26,6 +28,8 @@ class RouteSettings(Section):
 
 
 class CellSettings(Section):
+    """The `[bottleneck.cells]` table: the options of `CommuteOnCells`."""
+
     relation: Literal["triangular", "quadratic"] = "triangular"
     approach_width: PositiveFloat = 3.0
     gap: PositiveFloat = 1e-3
@@ -48,6 +52,7 @@ class BottleneckSettings(Section):
     polish: SearchSettings | None = None
 
     def commute(self, name: str) -> Commute:
+        """The problem, with a single arrival time taken as a window of no length."""
         window = self.arrival if isinstance(self.arrival, tuple) else (self.arrival, self.arrival)
         return Commute(
             [Bottleneck(**route.model_dump()) for route in self.routes],
@@ -59,6 +64,7 @@ class BottleneckSettings(Section):
 
 
 def run_study(study: Study, options: RunOptions) -> CommuteTolls:
+    """Price the study's commute. A time limit holds for the MPEC, and for any polishing."""
     settings = study.settings(BottleneckSettings)
     with naming(study.path):
         if study.has_network:

@@ -54,7 +54,8 @@ def compare_tolls(
         if families and not untolled.converged and not progress.interrupted():
             reasons = " ".join(untolled.notes)
             raise SolveError(f"There is no untolled equilibrium to start from. {reasons}")
-        ladder, notes = _Ladder(oracle, objective, untolled), []
+        ladder = _Ladder(oracle, objective, untolled)
+        notes = []
         for name, family in families.items():
             try:
                 ladder.climb(name, family, searches[name], tradeoff)
@@ -124,7 +125,8 @@ class _Ladder:
         starts = {name: parameters_for(family, policy) for name, (policy, _) in earlier.items()}
         held = [name for name in earlier if starts[name] is not None]
         source = min(held, key=lambda name: self._loss(earlier[name][1]), default=NO_TOLL)
-        start, before = starts[source], earlier[source][1]
+        start = starts[source]
+        before = earlier[source][1]
         found = tune(self.oracle, family, search, objective=self.objective, start=start)
         scheme = Scheme(
             found.policy,

@@ -68,9 +68,11 @@ def rank_paths(
     counts: _Counts = {}
     for path in ranking.index[~ranking["kept_free"]]:
         counts = trials.descend({**counts, path: 0} if counts else alone[path])
-    outcome, notes = trials.outcome(counts), ["A heuristic's tolls; better ones may exist."]
+    outcome = trials.outcome(counts)
+    notes = ["A heuristic's tolls; better ones may exist."]
     if loss(outcome, objective) > loss(untolled, objective):
-        counts, outcome = dict.fromkeys(counts, 0), untolled
+        counts = dict.fromkeys(counts, 0)
+        outcome = untolled
         notes.append("Run afresh, the best tolls lost to no toll, which is kept.")
     policy = trials.policy(counts)
     if deadline.passed:
@@ -110,8 +112,11 @@ class _Trials:
         objective: str,
         deadline: progress.Deadline,
     ) -> None:
-        self.oracle, self.objective, self.deadline = oracle, objective, deadline
-        self.increment, self.top = plan.increment, int(plan.upper / plan.increment + 1e-9)
+        self.oracle = oracle
+        self.objective = objective
+        self.deadline = deadline
+        self.increment = plan.increment
+        self.top = int(plan.upper / plan.increment + 1e-9)
         self._untolled = untolled
         self._outcomes: dict[frozenset[tuple[str, int]], Outcome] = {frozenset(): untolled}
 

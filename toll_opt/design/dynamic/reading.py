@@ -47,7 +47,8 @@ class _Departures(NamedTuple):
 def read_problem(study: Study, settings: DynamicSettings, options: RunOptions) -> DynamicProblem:
     """From the study's static network, or from the links and demand of `[dynamic]`."""
     read = _converted if study.has_network else _own
-    problem, delay = read(study, settings, options), settings.schedule_delay
+    problem = read(study, settings, options)
+    delay = settings.schedule_delay
     return problem.replace(
         value_of_time=settings.value_of_time or problem.value_of_time,
         schedule_delay=ScheduleDelay(**delay.model_dump()) if delay else None,
@@ -121,7 +122,8 @@ def _network(links: Table, settings: DynamicSettings) -> DynamicNetwork:
     speed, capacity, jam = (links.numbers(name, sign="positive") for name in _ROAD)
     smooth = 2 * capacity / speed if settings.relation == "quadratic" else None
     shape = [links.numbers(name, smooth, "positive") for name in own]
-    tails, heads = links.ids("from"), links.ids("to")
+    tails = links.ids("from")
+    heads = links.ids("to")
     if strange := set(settings.no_through) - {*tails, *heads}:
         raise InputError(f"no_through names nodes that no link has: {listing(sorted(strange))}.")
     return DynamicNetwork(

@@ -88,6 +88,7 @@ class ScheduleDelay:
         object.__setattr__(self, "window", tuple(window.tolist()))
 
     def cost(self, arrival: FloatArray) -> FloatArray:
+        """In money, for each time of arrival."""
         start, end = self.window
         return self.early * np.maximum(start - arrival, 0) + self.late * np.maximum(
             arrival - end, 0

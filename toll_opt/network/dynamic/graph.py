@@ -1,8 +1,8 @@
 """A road network whose links have a flow-density relation, and its division into cells."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from copy import copy
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,7 @@ class Cells(NamedTuple):
 
     @property
     def per_link(self) -> IntArray:
+        """How many cells each link has: at least one."""
         return np.diff(self.first)
 
 
@@ -44,7 +45,14 @@ class DynamicNetwork(Network):
         to_nodes: Iterable[object],
         length: ArrayLike,
         relation: FlowDensity,
-        **options: Any,
+        *,
+        links: Iterable[object] | None = None,
+        existing_toll: ArrayLike = 0.0,
+        distance_weight: float = 0.0,
+        toll_weight: float = 0.0,
+        no_through: Iterable[object] = (),
+        virtual: ArrayLike = False,
+        coordinates: Mapping[str, tuple[float, float]] | None = None,
     ) -> None:
         tails = list(from_nodes)
         self.relation = _widened(relation, len(tails))
@@ -53,7 +61,19 @@ class DynamicNetwork(Network):
         with np.errstate(divide="ignore", invalid="ignore"):
             time = np.nan_to_num(length / self.relation.free_speed, posinf=0.0).clip(0.0)
         delay = BPR(time, self.relation.capacity, b=0.0)
-        super().__init__(tails, to_nodes, delay, length=length, **options)
+        super().__init__(
+            tails,
+            to_nodes,
+            delay,
+            length=length,
+            links=links,
+            existing_toll=existing_toll,
+            distance_weight=distance_weight,
+            toll_weight=toll_weight,
+            no_through=no_through,
+            virtual=virtual,
+            coordinates=coordinates,
+        )
         self.relation.check(self.links)
         self.free_flow_time: FloatArray = delay.free_flow_time
 

@@ -76,6 +76,7 @@ class DynamicProblem:
 
     @cached_property
     def cells(self) -> Cells:
+        """The network's links, divided for this time step."""
         return self.network.cells(self.time_step)
 
     @cached_property
@@ -120,6 +121,7 @@ class DynamicProblem:
 
 
 def require_dynamic(problem: object) -> None:
+    """Refuse a static problem, and say how to convert it."""
     if not isinstance(problem, DynamicProblem):
         raise InputError(
             f"This needs a DynamicProblem, not a {type(problem).__name__}. "

@@ -64,7 +64,8 @@ def load(roads: Roads, legs: Legs, trips: Trips, state: State, counts: Counts) -
 
 
 def _depart(legs: Legs, trips: Trips, state: State, counts: Counts, step: int) -> None:
-    share, departures = trips.share[trips.period[step]], trips.departures[step]
+    share = trips.share[trips.period[step]]
+    departures = trips.departures[step]
     for path in range(trips.pair.size):
         vehicles = share[path] * departures[trips.pair[path]]
         if vehicles > 0:
@@ -85,10 +86,8 @@ def _offer(roads: Roads, state: State) -> None:
     """Find what each link can take in, and the most that each element can send."""
     links = roads.room.size
     for link in range(links):
-        first, last = (
-            state.cells[roads.first_cell[link]],
-            state.cells[roads.first_cell[link + 1] - 1],
-        )
+        first = state.cells[roads.first_cell[link]]
+        last = state.cells[roads.first_cell[link + 1] - 1]
         state.supply[link] = _branch(roads.congested, link, roads.room[link] - first)
         state.sending[link] = _sending(roads.free, link, last)
         state.sending[links + link] = roads.capacity[link]
@@ -102,15 +101,20 @@ def _fill_fronts(legs: Legs, state: State, counts: Counts, step: int) -> None:
         latest = step if element >= state.supply.size else step - 1  # a queue takes no time
         lacking = state.sending[element] - state.front_total[element]
         while lacking > 0 and state.batch[element] <= latest:
-            batch, left = state.batch[element], state.batch_left[element]
+            batch = state.batch[element]
+            left = state.batch_left[element]
             entered = counts.inflow[batch, element]
             if left * entered > lacking:
-                part, lacking = lacking / entered, 0.0
+                part = lacking / entered
+                lacking = 0.0
                 state.batch_left[element] = left - part
             else:
-                part, lacking = left, lacking - left * entered
-                state.batch[element], state.batch_left[element] = batch + 1, 1.0
-            front, entrants = state.front[low:high], state.entries[batch, low:high]
+                part = left
+                lacking = lacking - left * entered
+                state.batch[element] = batch + 1
+                state.batch_left[element] = 1.0
+            front = state.front[low:high]
+            entrants = state.entries[batch, low:high]
             for leg in range(high - low if entered > 0 else 0):
                 front[leg] += part * entrants[leg]
 
@@ -119,12 +123,15 @@ def _request(legs: Legs, state: State) -> None:
     """Split each front by turn, and add up what each link is asked to take."""
     state.requested[:] = 0.0
     for element in range(state.sending.size):
-        first, last, total = legs.first_turn[element], legs.first_turn[element + 1], 0.0
+        first = legs.first_turn[element]
+        last = legs.first_turn[element + 1]
+        total = 0.0
         for turn in range(first, last):
             state.share[turn] = _total(state.front, legs.first_leg[turn], legs.first_leg[turn + 1])
             total += state.share[turn]
         sending = min(state.sending[element], total)
-        state.front_total[element], state.sending[element] = total, sending
+        state.front_total[element] = total
+        state.sending[element] = sending
         for turn in range(first, last):
             state.share[turn] = state.share[turn] / total if total > 0 else 0.0
             state.allowed[turn] = sending
@@ -169,7 +176,8 @@ def _merge(roads: Roads, legs: Legs, state: State, link: int, may_rise: bool) ->
     change = 0.0
     for turn in feeders:
         element = legs.turn_element[turn]
-        granted, allowed = level * roads.capacity[element], state.sending[element]
+        granted = level * roads.capacity[element]
+        allowed = state.sending[element]
         if granted < state.share[turn] * allowed:
             allowed = granted / state.share[turn]
         change = max(change, abs(allowed - state.allowed[turn]) / roads.capacity[element])
@@ -181,7 +189,8 @@ def _fair_level(roads: Roads, legs: Legs, state: State, feeders: IntArray, suppl
     """The level λ at which Σ min(wanted, λ·capacity) over the feeders uses up the supply."""
     level = 0.0
     for _ in range(feeders.size + 1):
-        left, weight = supply, 0.0
+        left = supply
+        weight = 0.0
         for turn in feeders:
             capacity = roads.capacity[legs.turn_element[turn]]
             if state.wanted[turn] <= level * capacity:
@@ -206,7 +215,8 @@ def _outflow(first_turn: IntArray, allowed: FloatArray, element: int, ignored: i
 
 
 def _pass_nodes(legs: Legs, state: State, counts: Counts, step: int) -> None:
-    entries, front = state.entries[step], state.front
+    entries = state.entries[step]
+    front = state.front
     for element in range(state.sending.size):
         outflow = min(state.sending[element], _outflow(legs.first_turn, state.allowed, element, -1))
         if outflow <= 0:
@@ -235,7 +245,8 @@ def _advance_cells(roads: Roads, state: State, counts: Counts, step: int) -> flo
             receiving = _branch(roads.congested, link, roads.room[link] - cells[cell + 1])
             leaving = min(_sending(roads.free, link, cells[cell]), receiving)
             cells[cell] += entering - leaving
-            moved, entering = moved + entering, leaving
+            moved = moved + entering
+            entering = leaving
         cells[-1] += entering - counts.outflow[step, link]
         moved += entering + counts.outflow[step, link]
     return moved
@@ -250,7 +261,9 @@ def passage_times(counts: Counts, capacity: FloatArray, horizon: int, times: Flo
     steps = times.shape[1]
     for element in range(times.shape[0]):
         # The last vehicle of a platoon would wait for the scheme's smeared tail: ignore its end.
-        entered, gone, leave = -1e-4 * capacity[element], 0.0, 0
+        entered = -1e-4 * capacity[element]
+        gone = 0.0
+        leave = 0
         for step in range(steps):
             number = entered + counts.inflow[step, element] / 2
             entered += counts.inflow[step, element]

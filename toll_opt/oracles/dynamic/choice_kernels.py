@@ -16,7 +16,8 @@ def project(
     same old costs, the queue would overshoot. `moved` is that running sum, which fades by `memory`.
     """
     for pair in range(first_path.size - 1):
-        low, high = first_path[pair], first_path[pair + 1]
+        low = first_path[pair]
+        high = first_path[pair + 1]
         for period in range(share.shape[1]):
             for path in range(low, high):
                 target[path, period] -= moved[path]
@@ -29,10 +30,12 @@ def _onto_simplex(values: FloatArray) -> None:
     """Michelot's method."""
     level = -np.inf
     while True:
-        total, count = 0.0, 0
+        total = 0.0
+        count = 0
         for value in values:
             if value > level:
-                total, count = total + value, count + 1
+                total = total + value
+                count = count + 1
         if not (total - 1) / count > level:
             break
         level = (total - 1) / count

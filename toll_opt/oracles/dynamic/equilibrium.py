@@ -42,7 +42,9 @@ class Equilibrium:
     """One run. Departures share a choice of path in periods, priced at their middle."""
 
     def __init__(self, loader: Loader, tariff: Tariff, choice: RouteChoice, period: int) -> None:
-        self.loader, self.tariff, self.choice = loader, tariff, choice
+        self.loader = loader
+        self.tariff = tariff
+        self.choice = choice
         self.problem = problem = loader.problem
         self.finder = PathFinder(problem)
         steps = problem.departures.shape[1]
@@ -50,7 +52,8 @@ class Equilibrium:
         self.period = np.arange(steps) // period
         self.leaving: FloatArray = (firsts + np.minimum(firsts + period, steps)) / 2
         self.demand: FloatArray = np.add.reduceat(problem.departures, firsts, axis=1)
-        self._lag, self.loadings = loader.lag / period, 0
+        self._lag = loader.lag / period
+        self.loadings = 0
 
     def cold_start(self) -> Start:
         """Equal shares of the given paths, or of the cheapest at free flow."""
@@ -67,16 +70,19 @@ class Equilibrium:
         Args:
             eager: look for new paths on the way, and not only once the gap is closed.
         """
-        mover, totals = Mover(self.choice, self._lag), deque[float](maxlen=_SETTLING)
+        mover = Mover(self.choice, self._lag)
+        totals = deque[float](maxlen=_SETTLING)
         best = point = self._widened(self._load(*start)) if eager else self._load(*start)
-        searched, next_search = eager, 1
+        searched = eager
+        next_search = 1
         try:
             while True:
                 totals.append(point.total_time)
                 done = self._settled(point, totals) or self.loadings >= most_loadings
                 due = eager and self.loadings > next_search and self._worth_searching(point)
                 if not searched and (done or due):
-                    point, searched = self._widened(point), True
+                    point = self._widened(point)
+                    searched = True
                     next_search = self.loadings + min(self.loadings // 8, 15)
                 if searched and self._settled(point, totals):
                     return point
@@ -85,7 +91,8 @@ class Equilibrium:
                 if self.loadings >= most_loadings or progress.interrupted():
                     return best
                 share = mover.move(point.split, point.gap)
-                point, searched = self._load(point.split.routes, share), False
+                point = self._load(point.split.routes, share)
+                searched = False
         except KeyboardInterrupt:
             progress.interrupt()
             return best
@@ -134,7 +141,8 @@ class Equilibrium:
 
     def _widened(self, point: Point) -> Point:
         """The same traffic, with any cheaper paths added, unused as yet."""
-        split, routes = point.split, point.split.routes
+        split = point.split
+        routes = point.split.routes
         bar = point.least_cost - 1e-9 * split.scale[routes.first_path[:-1]]
         to_beat = np.where(self.demand > 0, bar, -np.inf)
         prices = self.prices(point.loading.time, point.tolls)

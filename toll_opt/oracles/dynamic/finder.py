@@ -36,7 +36,8 @@ class PathFinder:
     """
 
     def __init__(self, problem: DynamicProblem) -> None:
-        self.problem, network = problem, problem.network
+        self.problem = problem
+        network = problem.network
         exits = np.argsort(network.tail, kind="stable")
         first = np.searchsorted(network.tail[exits], np.arange(len(network.nodes) + 1))
         self._graph = Graph(network.tail, network.head, network.through, first, exits)
@@ -89,20 +90,23 @@ class PathFinder:
         if not tolls:
             yield _Request(pair)
             return
-        graph, destination = self._graph, self.problem.pair_destination[pair]
+        graph = self._graph
+        destination = self.problem.pair_destination[pair]
         yield from (_Request(pair, path, toll) for path, toll in tolls.items())
         stems = dict.fromkeys(path[:end] for path in tolls for end in range(len(path)))
         for stem in stems:
             nodes = [self.problem.pair_origin[pair], *graph.head[list(stem)]]
             exits = graph.exits[graph.first_exit[nodes[-1]] : graph.first_exit[nodes[-1] + 1]]
             for link in exits.tolist():
-                head, prefix = graph.head[link], (*stem, link)
+                head = graph.head[link]
+                prefix = (*stem, link)
                 usable = head not in nodes and (graph.through[head] or head == destination)
                 if usable and prefix not in stems and prefix not in tolls:
                     yield _Request(pair, prefix)
 
     def _walks(self, requests: list[_Request], to_beat: FloatArray) -> Walks:
-        pairs, nodes = [request.pair for request in requests], self._graph.through.size
+        pairs = [request.pair for request in requests]
+        nodes = self._graph.through.size
         prefix = np.full((len(requests), max(len(r.prefix) for r in requests) + 1), -1)
         for row, request in zip(prefix, requests, strict=True):
             row[: len(request.prefix)] = request.prefix

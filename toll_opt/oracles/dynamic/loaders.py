@@ -52,7 +52,8 @@ class Loader(ABC):
         counts = Counts(np.zeros(shape), np.zeros(shape))
         time = self._run(routes.legs, trips, entries, counts)
         steps = time.shape[1]
-        inflow, outflow = counts.inflow[:steps], counts.outflow[:steps]
+        inflow = counts.inflow[:steps]
+        outflow = counts.outflow[:steps]
         left = float((inflow - outflow).sum())
         stranded = left if left > _STRANDED * self._trips else 0.0
         gridlock = bool(stranded and self._locked(outflow))
@@ -67,7 +68,8 @@ class Loader(ABC):
         return False
 
     def _entries(self, legs: Legs) -> FloatArray:
-        steps, count = self.problem.steps, legs.next_leg.size
+        steps = self.problem.steps
+        count = legs.next_leg.size
         if (size := steps * (count + 6 * self.length.size)) > _MOST_ENTRIES:
             raise TooLargeError(
                 f"{steps} steps on {legs.start.size} paths could need {size * 8e-9:.0f} GB. "
@@ -90,11 +92,15 @@ class CellTransmission(Loader):
 
     def __init__(self, problem: DynamicProblem) -> None:
         super().__init__(problem)
-        relation, cells, step = problem.network.relation, problem.cells, problem.time_step
-        self.stretched, self.length = cells.stretched, cells.length * cells.per_link
+        relation = problem.network.relation
+        cells = problem.cells
+        step = problem.time_step
+        self.stretched = cells.stretched
+        self.length = cells.length * cells.per_link
 
         def in_vehicles(branch: Branch) -> FloatArray:
-            speed, bend = branch.speed * step / cells.length, branch.bend * step / cells.length**2
+            speed = branch.speed * step / cells.length
+            bend = branch.bend * step / cells.length**2
             return np.column_stack([speed, bend, branch.reach * cells.length])
 
         self._roads = cell_kernels.Roads(
@@ -106,7 +112,9 @@ class CellTransmission(Loader):
         )
 
     def _run(self, legs: Legs, trips: Trips, entries: FloatArray, counts: Counts) -> FloatArray:
-        links, turns, roads = self.length.size, legs.turn_link.size, self._roads
+        links = self.length.size
+        turns = legs.turn_link.size
+        roads = self._roads
         state = cell_kernels.State(
             cells=np.zeros(roads.first_cell[-1]),
             entries=entries,
@@ -147,7 +155,8 @@ class WholeLink(Loader):
 
     def __init__(self, problem: DynamicProblem) -> None:
         super().__init__(problem)
-        relation, step = problem.network.relation, problem.time_step
+        relation = problem.network.relation
+        step = problem.time_step
         self.stretched = problem.network.length < relation.free_speed * step * (1 - 1e-9)
         self.length = np.maximum(problem.network.length, relation.free_speed * step)
         self._speeds = whole_link_kernels.Speeds(

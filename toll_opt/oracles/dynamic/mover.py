@@ -39,16 +39,20 @@ class Mover:
     """
 
     def __init__(self, choice: RouteChoice, lag: float) -> None:
-        self._choice, self._lag = choice, lag if isinstance(choice, Deterministic) else 0.0
+        self._choice = choice
+        self._lag = lag if isinstance(choice, Deterministic) else 0.0
         self._gait = _DETERMINISTIC if isinstance(choice, Deterministic) else _LOGIT
-        self._step, self._longest = self._gait.first_step, self._gait.longest_step
-        self._looks_ahead, self._next_switch = True, 0
+        self._step = self._gait.first_step
+        self._longest = self._gait.longest_step
+        self._looks_ahead = True
+        self._next_switch = 0
         self._gaps: list[float] = []
         self._routes: Routes | None = None
         self._last = self._mean = np.zeros(0)
 
     def move(self, split: Split, gap: float) -> FloatArray:
-        routes, share = split.routes, split.share
+        routes = split.routes
+        share = split.share
         pressure = self._choice.pressure(split)
         if self._lag and self._looks_ahead:
             pressure[:, :-1] += self._lag * np.diff(pressure)
@@ -62,7 +66,8 @@ class Mover:
             self._mean = share
         pull = self._gait.pull * min(self._step, 1.0)  # or it would outweigh a short step
         target = share - self._step * pressure - pull * (share - self._mean)
-        memory, moved = self._gait.memory, np.zeros(len(share))
+        memory = self._gait.memory
+        moved = np.zeros(len(share))
         project.sized(share.size)(routes.first_path, share, target, memory, moved)
         change = target - share
         largest = np.maximum(routes.by_pair(np.maximum, np.abs(change)), _LARGEST_MOVE)
@@ -72,12 +77,14 @@ class Mover:
         return share + self._last
 
     def _adapt(self, *, right: bool) -> None:
-        gaps, gait = self._gaps, self._gait
+        gaps = self._gaps
+        gait = self._gait
         if len(gaps) % _WINDOW == 0 and len(gaps) > _WINDOW:
             stalled = min(gaps[-_WINDOW:]) > 0.9 * min(gaps[-2 * _WINDOW : -_WINDOW])
             # Looking ahead shifts the resting point a little, and not looking lets shares zigzag.
             if stalled and len(gaps) >= self._next_switch:
-                self._looks_ahead, self._next_switch = not self._looks_ahead, len(gaps) + _STINT
+                self._looks_ahead = not self._looks_ahead
+                self._next_switch = len(gaps) + _STINT
             longest = self._step / 2 if stalled else self._longest * 1.3
             self._longest = min(max(longest, gait.safe_step), gait.longest_step)
         factor = 1.1 if right else 0.6

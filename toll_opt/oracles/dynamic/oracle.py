@@ -64,7 +64,8 @@ class DynamicEquilibrium:
         require_signals(self, policy, READINGS | {"paths"})
         with progress.task():
             run = self._run(policy)
-            problem, state = self.problem, warm_start and warm_start.state
+            problem = self.problem
+            state = warm_start and warm_start.state
             network = (problem.network.tail.tobytes(), problem.network.head.tobytes())
             shape = (network, problem.demand.pairs, dict(problem.paths), run.leaving.size)
             warm = state.start if isinstance(state, _State) and state.shape == shape else None

@@ -16,7 +16,9 @@ from toll_opt.oracles.interface import Outcome
 
 def outcome_of(run: Equilibrium, point: Point, state: object) -> Outcome:
     """Totals follow every step's departures along their paths, whatever the period of choice."""
-    problem, loading, routes = run.problem, point.loading, point.split.routes
+    problem = run.problem
+    loading = point.loading
+    routes = point.split.routes
     step = problem.time_step
     leaving = np.arange(0.5, run.period.size, dtype=np.float64)
     flow = point.split.share[:, run.period] * problem.departures[routes.pair]
@@ -49,9 +51,11 @@ def outcome_of(run: Equilibrium, point: Point, state: object) -> Outcome:
 
 
 def _link_tables(problem: DynamicProblem, point: Point) -> dict[str, pd.DataFrame]:
-    network, loading = problem.network, point.loading
+    network = problem.network
+    loading = point.loading
     links = len(network.links)
-    inflow, time = loading.inflow[:, :links], loading.time[:links].T
+    inflow = loading.inflow[:, :links]
+    time = loading.time[:links].T
     tolls = point.tolls.T[np.minimum(np.arange(loading.steps), point.tolls.shape[1] - 1)]
     clock = pd.Index(np.round(np.arange(loading.steps) * problem.time_step, 10), name="time")
     names = pd.Index(network.links, name="link")
@@ -76,7 +80,8 @@ def _link_tables(problem: DynamicProblem, point: Point) -> dict[str, pd.DataFram
 
 
 def _notes(run: Equilibrium, point: Point) -> Iterator[str]:
-    problem, loading = run.problem, point.loading
+    problem = run.problem
+    loading = point.loading
     links = np.array(problem.network.links, dtype=object)
     if point.gap > run.choice.gap:
         yield (

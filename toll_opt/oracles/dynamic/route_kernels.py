@@ -77,13 +77,15 @@ def costs_to_go(graph: Graph, prices: Prices, destination: int, to_go: FloatArra
 def _relax(graph: Graph, prices: Prices, destination: int, to_go: FloatArray, step: int) -> bool:
     improved = False
     for link in range(graph.tail.size):
-        tail, head = graph.tail[link], graph.head[link]
+        tail = graph.tail[link]
+        head = graph.head[link]
         if tail != destination and (graph.through[head] or head == destination):
             time = prices.time[link, step]
             cost = prices.value_of_step * time + _read(prices.charge, link, step + 0.5)
             cost += _read(to_go, head, step + 0.5 + time)
             if cost < to_go[tail, step]:
-                to_go[tail, step], improved = cost, True
+                to_go[tail, step] = cost
+                improved = True
     return improved
 
 
@@ -112,7 +114,10 @@ def _walk(
     """Take the prefix, then always the best link to a node not yet visited. Returns the cost."""
     destination, to_go = goal
     request, trip = which
-    path, node, cost, count = walks.found[request, trip], walks.origin[request], 0.0, 0
+    path = walks.found[request, trip]
+    node = walks.origin[request]
+    cost = 0.0
+    count = 0
     walks.visited[:] = False
     while node != destination:
         walks.visited[node] = True
@@ -122,7 +127,10 @@ def _walk(
         if link < 0:
             return np.inf
         price, clock = _cross(prices, link, count == 0, clock)
-        path[count], node, cost, count = link, graph.head[link], cost + price, count + 1
+        path[count] = link
+        node = graph.head[link]
+        cost = cost + price
+        count = count + 1
     path[count] = -1
     return cost + _read(to_go, destination, clock)
 
@@ -137,14 +145,16 @@ def _best_exit(
 ) -> int:
     destination, to_go = goal
     node, at_origin = place
-    best, least = -1, np.inf
+    best = -1
+    least = np.inf
     for link in graph.exits[graph.first_exit[node] : graph.first_exit[node + 1]]:
         head = graph.head[link]
         if not visited[head] and (graph.through[head] or head == destination):
             price, later = _cross(prices, link, at_origin, clock)
             cost = price + _read(to_go, head, later)
             if cost < least:
-                best, least = link, cost
+                best = link
+                least = cost
     return best
 
 

@@ -79,7 +79,8 @@ class Routes:
         place = np.argsort(order)
         turn = (element_of * (self.link_count + 1) + next_link)[order]
         first_leg = np.flatnonzero(np.diff(turn, prepend=-2))
-        turn_element, turn_link = element_of[order][first_leg], next_link[order][first_leg]
+        turn_element = element_of[order][first_leg]
+        turn_link = next_link[order][first_leg]
         feeders = np.argsort(turn_link, kind="stable")
         return Legs(
             first_turn=_starts(turn_element, 2 * self.link_count),

@@ -77,7 +77,8 @@ class Tariff:
 
     def _observations(self, loading: Loading) -> Iterator[Observation]:
         """At the start of each step: the last step's inflow, and the latest leavers' time."""
-        links, step = loading.length.size, loading.time_step
+        links = loading.length.size
+        step = loading.time_step
         free_flow_time = loading.length / self.problem.network.relation.free_speed
         clock = np.array(self._clock(loading.steps))
         flow = np.vstack([np.zeros(links), loading.inflow[:-1, :links] / step])

@@ -50,7 +50,8 @@ def _clear(state: State, counts: Counts, step: int) -> None:
 
 def _depart(legs: Legs, trips: Trips, state: State, counts: Counts, step: int) -> None:
     """Links refuse nobody, so departures pass straight through their queue."""
-    share, departures = trips.share[trips.period[step]], trips.departures[step]
+    share = trips.share[trips.period[step]]
+    departures = trips.departures[step]
     for path in range(trips.pair.size):
         vehicles = share[path] * departures[trips.pair[path]]
         state.entries[step, legs.next_leg[legs.start[path]]] += vehicles
@@ -60,8 +61,10 @@ def _depart(legs: Legs, trips: Trips, state: State, counts: Counts, step: int) -
 
 def _speed(speeds: Speeds, link: int, density: float) -> float:
     """Smulders' function: straight down to the critical density, then a hyperbola."""
-    free, critical = speeds.free_speed[link], speeds.critical_speed[link]
-    turning, jam = speeds.critical_density[link], speeds.jam_density[link]
+    free = speeds.free_speed[link]
+    critical = speeds.critical_speed[link]
+    turning = speeds.critical_density[link]
+    jam = speeds.jam_density[link]
     if density <= turning:
         return float(free + (critical - free) * max(density, 0.0) / turning)
     left = max(1 / density - 1 / jam, 0.0) / (1 / turning - 1 / jam)
@@ -71,9 +74,12 @@ def _speed(speeds: Speeds, link: int, density: float) -> float:
 def _schedule_exits(legs: Legs, state: State, counts: Counts, link: int, step: int) -> None:
     """A step's entrants leave evenly over that step shifted by the link's time."""
     stay = max(state.times[link, step], 1.0)
-    first, late = step + int(stay), stay - int(stay)
-    low, high = legs.first_leg[legs.first_turn[link]], legs.first_leg[legs.first_turn[link + 1]]
-    entrants, onward = state.entries[step, low:high], legs.next_leg[low:high]
+    first = step + int(stay)
+    late = stay - int(stay)
+    low = legs.first_leg[legs.first_turn[link]]
+    high = legs.first_leg[legs.first_turn[link + 1]]
+    entrants = state.entries[step, low:high]
+    onward = legs.next_leg[low:high]
     counts.inflow[step, link] = entrants.sum()
     for leave in range(first, min(first + 2, counts.outflow.shape[0])):
         part = 1 - late if leave == first else late

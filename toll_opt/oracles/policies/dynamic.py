@@ -30,9 +30,11 @@ class FixedPathTolls:
 
     @property
     def needs(self) -> frozenset[Signal]:
+        """The means to charge by route, and whatever the link tolls need."""
         return self.links.needs | {"paths"}
 
     def start(self, links: Sequence[str]) -> Controller:
+        """The controller of the link tolls alone. An oracle reads the path tolls itself."""
         return self.links.start(links)
 
 
@@ -55,17 +57,20 @@ class DensityTolls:
 
     @property
     def needs(self) -> frozenset[Signal]:
+        """Densities only: the rule ignores the clock."""
         return frozenset({"density"})
 
     @property
     def links(self) -> list[str]:
+        """Those with a base or a slope."""
         return list({**self.base, **self.slope})
 
     def start(self, links: Sequence[str]) -> Controller:
         """The controller also takes the densities of many moments at once, a row each."""
         at = _positions(self.links, links)
         base, slope = (self._bound(values, 0.0) for values in (self.base, self.slope))
-        lower, upper = self._bound(self.lower, 0.0), self._bound(self.upper, np.inf)
+        lower = self._bound(self.lower, 0.0)
+        upper = self._bound(self.upper, np.inf)
 
         def charge(seen: Observation) -> FloatArray:
             assert seen.density is not None
@@ -100,6 +105,7 @@ class RuleTolls:
         set_fields(self, links=tuple(map(str, self.links)), needs=frozenset(self.needs))
 
     def start(self, links: Sequence[str]) -> Controller:
+        """A controller that shows the rule its own links, and leaves all others free."""
         at = _positions(self.links, links)
         names = [f.name for f in fields(Observation) if f.name != "time"]
 

@@ -30,9 +30,11 @@ class PathTolls:
 
     @property
     def bounds(self) -> Bounds:
+        """A parameter for each path, under the path's name."""
         return dict.fromkeys(self.paths, (0.0, self.upper))
 
     def policy(self, parameters: FloatArray) -> FixedPathTolls:
+        """Each parameter is its path's toll."""
         values = column(parameters, len(self.paths), "The parameters").tolist()
         return FixedPathTolls(dict(zip(self.paths, values, strict=True)))
 
@@ -50,10 +52,12 @@ class TimeOfDayFamily:
 
     @property
     def bounds(self) -> Bounds:
+        """Parameters such as `16-10 at 15`, by group and then by time."""
         groups = self.tolls.bounds.items()
         return {f"{name} at {time:.10g}": span for name, span in groups for time in self.times}
 
     def policy(self, parameters: FloatArray) -> TimeOfDayTolls:
+        """The schedule, with each group's tolls on all of its links."""
         table = column(parameters, len(self.bounds), "The parameters").reshape(-1, len(self.times))
         fixed = [self.tolls.policy(values).tolls for values in table.T]
         by_link = {link: [tolls[link] for tolls in fixed] for link in self.tolls.links}
@@ -69,12 +73,14 @@ class DensityFamily:
 
     @property
     def bounds(self) -> Bounds:
+        """Every group's base, then every group's slope."""
         return {
             **{f"{name} base": span for name, span in self.tolls.bounds.items()},
             **{f"{name} slope": self.slope for name in self.tolls.bounds},
         }
 
     def policy(self, parameters: FloatArray) -> DensityTolls:
+        """The rule, whose tolls are clipped to the bounds of `tolls`."""
         base, slope = column(parameters, len(self.bounds), "The parameters").reshape(2, -1)
         policy = self.tolls.policy
         return DensityTolls(policy(base).tolls, policy(slope).tolls, *_limits(self.tolls))
@@ -99,11 +105,14 @@ class RuleFamily:
 
     @property
     def bounds(self) -> Bounds:
+        """Every group's base, then the rule's own parameters."""
         bases = {f"{name} base": span for name, span in self.tolls.bounds.items()}
         return {**bases, **self.parameters}
 
     def policy(self, parameters: FloatArray) -> RuleTolls:
-        values, groups = column(parameters, len(self.bounds), "The parameters"), self.tolls.bounds
+        """The rule with these parameters bound, and its tolls clipped to their bounds."""
+        values = column(parameters, len(self.bounds), "The parameters")
+        groups = self.tolls.bounds
         own = dict(zip(self.parameters, values[len(groups) :].tolist(), strict=True))
         by_link = (self.tolls.policy(values[: len(groups)]).tolls, *_limits(self.tolls))
         table = np.array([[tolls[link] for link in self.tolls.links] for tolls in by_link])

@@ -22,6 +22,7 @@ _COLUMNS = 3
 
 @draws(CommuteTolls)
 def figures(result: CommuteTolls) -> dict[str, Figure]:
+    """Tolls, waits and cumulative curves, with a panel a route and a line a scheme."""
     unit = result.commute.time_unit
     return {
         "Tolls over time": _by_arrival(result, "tolls", "Toll"),
@@ -32,7 +33,8 @@ def figures(result: CommuteTolls) -> dict[str, Figure]:
 
 def _panels(result: CommuteTolls, across: str, up: str) -> tuple[Figure, list[Axes]]:
     """A panel a route, showing the times at which anyone travels."""
-    commute, count = result.commute, len(result.commute.routes)
+    commute = result.commute
+    count = len(result.commute.routes)
     columns = min(count, _COLUMNS)
     rows = -(-count // columns)
     figure = Figure(figsize=(8, 0.8 + 2.8 * rows), layout="constrained")
@@ -66,7 +68,8 @@ def _cumulative(result: CommuteTolls) -> Figure:
     figure, panels = _panels(result, "Time", "Travellers so far")
     for name, peak in result.peaks.items():
         for axes, flow, departure in zip(panels, peak.flow, peak.departure, strict=True):
-            so_far, line = np.cumsum(flow) - flow / 2, _LINES[name]
+            so_far = np.cumsum(flow) - flow / 2
+            line = _LINES[name]
             axes.plot(departure, so_far, label=f"{name}: set out", **line)
             axes.plot(result.commute.times, so_far, ":", label=f"{name}: arrived", **line)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)

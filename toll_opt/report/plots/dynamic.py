@@ -18,6 +18,7 @@ _COLOURS = (TOLL, SUBSIDY, "#2a8a68", "#8d5bb0", "#b8860b", ACCENT)
 
 @draws(DynamicTolls)
 def figures(result: DynamicTolls) -> dict[str, Figure]:
+    """The traffic over time, and whichever grids and trade-offs were searched."""
     found = {"Flows and tolls over time": _over_time(result)}
     for name, scheme in result.schemes.items():
         if (surface := scheme.surface) is not None and len(scheme.history) > 1:
@@ -32,9 +33,11 @@ def figures(result: DynamicTolls) -> dict[str, Figure]:
 
 def _over_time(result: DynamicTolls) -> Figure:
     """A column a link: its inflow and travel time without and with the best tolls, and its toll."""
-    before, after = result.untolled.detail, result.outcomes[result.best].detail
+    before = result.untolled.detail
+    after = result.outcomes[result.best].detail
     after = after or before  # a search that was interrupted has no detail
-    links, unit = _chosen(before["inflow"], after), result.problem.time_unit
+    links = _chosen(before["inflow"], after)
+    unit = result.problem.time_unit
     labels = {"inflow": f"Inflow, veh/{unit}", "travel_time": f"Travel time, {unit}"}
     if after["toll"].any(axis=None):
         labels["toll"] = "Toll"
@@ -75,7 +78,8 @@ def _best_label(result: DynamicTolls) -> str:
 
 def _tradeoff(result: DynamicTolls) -> Figure:
     figure = Figure(figsize=(7.0, 4.2), layout="constrained")
-    axes, colours = figure.subplots(), cycle(_COLOURS)
+    axes = figure.subplots()
+    colours = cycle(_COLOURS)
     for name, scheme in result.schemes.items():
         if (curve := scheme.tradeoff) is not None:
             axes.plot(curve["revenue"], curve["total_cost"], ".-", color=next(colours), label=name)

@@ -16,6 +16,8 @@ from toll_opt.progress import Deadline
 from toll_opt.solvers.backends.access import Solvers, solve
 
 _ROUNDS = 60
+_TOLERANCE = 1e-7  # the solver's, by which its bound is lowered
+_BROKEN = 1e-6  # the share of a link's vehicles by which a row must be broken to be added
 
 
 def dynamic_bound(
@@ -40,12 +42,14 @@ def dynamic_bound(
     """
     if objective not in ("total_travel_time", "total_cost"):
         raise unknown("objective", objective, ["total_travel_time", "total_cost"])
-    deadline, bound = deadline or Deadline(), -np.inf
+    deadline = deadline or Deadline()
+    bound = -np.inf
     program = _Program(problem, objective, _first_steps(problem))
     try:
         for turn in range(1, _ROUNDS + 1):
             latest = program.solve(deadline, solvers)
-            risen, bound = latest - bound, max(bound, latest)
+            risen = latest - bound
+            bound = max(bound, latest)
             progress.report(f"Dynamic optimum: round {turn}, bound {bound:.8g}")
             added = program.add_broken_rows()
             if program.steps < problem.steps and program.share_left() > gap:
@@ -72,12 +76,14 @@ class _Program:
     """The block over the first `steps`, with the rows found so far."""
 
     def __init__(self, problem: DynamicProblem, objective: str, steps: int) -> None:
-        self.problem, self.objective = problem, objective
+        self.problem = problem
+        self.objective = objective
         self.moments: defaultdict[int, list[int]] = defaultdict(list)  # by wave
         self.build(steps)
 
     def build(self, steps: int) -> None:
-        self.steps, self.model = steps, pyo.ConcreteModel()
+        self.steps = steps
+        self.model = pyo.ConcreteModel()
         self.block = dynamic_optimum(self.problem, steps=steps, every_wave=False)
         self.model.traffic = self.block
         self.model.objective = pyo.Objective(expr=getattr(self.block, self.objective))
@@ -91,7 +97,7 @@ class _Program:
         bound = solve(self.model, solvers, time_limit=deadline.left, options=options).bound
         if bound is None:
             raise TimeLimitError("Time ran out before any bound was found. Allow more.")
-        return bound - 1e-7 * abs(bound)  # the solver's tolerance
+        return bound - _TOLERANCE * abs(bound)
 
     def share_left(self) -> float:
         """The share of the trips that have not arrived by the last step."""
@@ -99,7 +105,8 @@ class _Program:
 
     def add_broken_rows(self) -> bool:
         """Add, for each end of a link and each moment, the row that is most broken."""
-        block, added = self.block, False
+        block = self.block
+        added = False
         for (link, forward), group in groupby(enumerate(self.waves), lambda item: item[1][:2]):
             entered, left = (
                 np.array([0.0, *(series[link, t].value for t in block.moments)])
@@ -108,7 +115,7 @@ class _Program:
             count, source = (left, entered) if forward else (entered, left)
             own = list(group)
             excess = count - np.array([wave.limit(source) for _, wave in own])
-            broken = excess.max(axis=0) > 1e-6 * (1 + entered[-1])
+            broken = excess.max(axis=0) > _BROKEN * (1 + entered[-1])
             for place, (k, wave) in enumerate(own):
                 moments = np.flatnonzero(broken & (excess.argmax(axis=0) == place)).tolist()
                 add_wave(block, wave, moments)
