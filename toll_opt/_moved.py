@@ -14,6 +14,7 @@ from typing import Any
 
 # Old module: its new path. A package takes its modules with it.
 MODULES = {
+    "cli.designs": "cli.first_best",
     "oracles.corridor.newton": "solvers.dynamic.lane_newton",
     "oracles.delta": "oracles.policies.delta",
     "oracles.dynamic.families": "oracles.policies.dynamic_families",
@@ -40,6 +41,9 @@ MODULES = {
 
 # Module and name as they were: module and name as they are.
 NAMES = {
+    "cli.designs:assign": "cli.assignment:assign",
+    "cli.designs:frontier": "cli.second_best:frontier",
+    "cli.designs:second_best": "cli.second_best:second_best",
     "network.arrays:settle": "network.arrays:set_fields",
     "oracles.policies:fixed_tolls": "oracles.policies.fixed:fixed_tolls",
     "oracles.policies:link_names": "oracles.policies.fixed:link_names",

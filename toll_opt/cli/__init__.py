@@ -2,7 +2,7 @@
 
 import typer
 
-from toll_opt.cli import designs, files, studies
+from toll_opt.cli import assignment, files, first_best, second_best, studies
 from toll_opt.cli.running import register
 
 app = typer.Typer(
@@ -14,9 +14,18 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _command in (
-    *(designs.compare, designs.assign, designs.second_best, designs.frontier),
-    *(designs.verify, designs.ranges, studies.run, studies.reproduce),
-    *(files.check, files.cases, files.init, files.export),
+    first_best.compare,
+    assignment.assign,
+    second_best.second_best,
+    second_best.frontier,
+    first_best.verify,
+    first_best.ranges,
+    studies.run,
+    studies.reproduce,
+    files.check,
+    files.cases,
+    files.init,
+    files.export,
 ):
     register(app, _command)
 

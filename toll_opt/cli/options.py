@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from toll_opt.network.arrays import FloatArray
     from toll_opt.solvers.backends.access import Solvers
 
+Links = Annotated[str | None, Option(metavar="LINKS", help="Link ids, such as 5-7,6-8.")]
 Seed = Annotated[int | None, Option(min=0, help="Seeds whatever is random.")]
 ValueOfTime = Annotated[float | None, Option(help="Money per unit of time, to show tolls in.")]
 Threads = Annotated[int | None, Option(min=1, help="By default, every core.")]

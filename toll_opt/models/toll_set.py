@@ -73,7 +73,7 @@ def toll_set(
     _bound_charges(block, limits, subsidies, free=multipliers == "free")
     _add_limits(block, limits)
     if lazy:
-        if optimum._warm_start is None:  # an interior point leaves some flow on every link
+        if optimum.warm_start is None:  # an interior point leaves some flow on every link
             raise InputError("A lazy toll set needs the engine's optimum: assign(problem, 'so').")
         block.cycles = pyo.ConstraintList()
         return block

@@ -1,6 +1,6 @@
 """A solved traffic assignment."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, Self, TypeAlias
 
@@ -10,6 +10,7 @@ import pandas as pd
 from toll_opt.network.arrays import BoolArray, FloatArray, read_only
 from toll_opt.network.demand import VariableDemand
 from toll_opt.network.problem import Problem
+from toll_opt.network.warm_start import WarmStart
 from toll_opt.results import Result
 
 Principle: TypeAlias = Literal["ue", "so"]
@@ -27,6 +28,7 @@ class Assignment(Result):
         relative_gap: what travellers could save by changing route or by travelling more or less,
             plus the cost of any broken side constraint, as a share of the total cost.
         converged: whether the gap asked for was reached.
+        warm_start: the engine's trees and cycles; `None` if a Pyomo solver found the flows.
     """
 
     problem: Problem
@@ -39,7 +41,7 @@ class Assignment(Result):
     relative_gap: float
     converged: bool
     seconds: float
-    _warm_start: Any = field(default=None)  # the engine's own state
+    warm_start: WarmStart | None = None
 
     def __post_init__(self) -> None:
         for array in (self.tolls, self.flow, self.trips, self.origin_flow, self.multipliers):

@@ -9,7 +9,6 @@ not depend on the threads, so neither does the answer.
 
 import time
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
@@ -21,12 +20,12 @@ from toll_opt.network.arrays import FloatArray
 from toll_opt.network.assignment import Principle
 from toll_opt.network.demand import VariableDemand
 from toll_opt.network.scalars import require_time_limit
+from toll_opt.network.warm_start import Cycles, WarmStart
 from toll_opt.solvers.engine import shift_kernels
 from toll_opt.solvers.engine.elements import first_trips, fit_links, fit_pairs, is_exact
-from toll_opt.solvers.engine.forest import Cycles, Forest
+from toll_opt.solvers.engine.forest import Forest
 from toll_opt.solvers.engine.penalties import Penalties
 from toll_opt.solvers.engine.shift_kernels import ELEMENT, Flows, Pool
-from toll_opt.solvers.engine.tree_kernels import Trees
 
 _PATIENCE = 80  # iterations in which the gap must fall by a third, or it is taken to have stalled
 _ROUND_OFF = 1e-13  # as a share of the subsidy that cancels a link's cost
@@ -45,13 +44,6 @@ class Effort:
         if not 0 < self.gap < np.inf:
             raise InputError(f"The relative gap must be positive, such as 1e-10; got {self.gap}.")
         require_time_limit(self.time_limit)
-
-
-class WarmStart(NamedTuple):
-    """What an assignment keeps of the engine's last search."""
-
-    trees: Trees
-    cycles: Cycles
 
 
 def equilibrate(
@@ -93,7 +85,7 @@ def equilibrate(
         relative_gap=gap,
         converged=gap <= effort.gap,
         seconds=time.perf_counter() - started,
-        _warm_start=WarmStart(state.forest.trees, cycles),
+        warm_start=WarmStart(state.forest.trees, cycles),
     )
 
 
@@ -117,12 +109,12 @@ class _State:
         fit_pairs(self.pairs, problem.demand)
         fit_links(self.links, problem.network, principle, tolls)
         multipliers = np.zeros(rows)
-        if warm_start is None or warm_start._warm_start is None:
+        if warm_start is None or warm_start.warm_start is None:
             self.forest = Forest(problem, threads)
             self._load_empty_network()
         else:
             _require_same_trips(problem, warm_start.problem)
-            self.forest = Forest(problem, threads, warm_start._warm_start.trees)
+            self.forest = Forest(problem, threads, warm_start.warm_start.trees)
             self.origin_flow, self.trips = warm_start.origin_flow.copy(), warm_start.trips
             if warm_start.problem.side_rows.names == problem.side_rows.names:
                 multipliers = warm_start.multipliers

@@ -3,40 +3,20 @@
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from toll_opt.errors import InputError
 from toll_opt.network import Problem
 from toll_opt.network.arrays import FloatArray, IntArray
+from toll_opt.network.warm_start import Cycles, Indices, Trees
 from toll_opt.solvers.engine import tree_kernels
-from toll_opt.solvers.engine.tree_kernels import Found, Graph, Indices, Scratch, Search, Trees
+from toll_opt.solvers.engine.tree_kernels import Found, Graph, Scratch, Search
 
 _WORK_PER_THREAD = 50_000  # origins × links; below this a thread costs more than it saves
-
-
-@dataclass(frozen=True)
-class Cycles:
-    """Distinct cycles. Most are shared by many origins, so there are far fewer than were found.
-
-    Attributes:
-        start, element, sign: a sparse matrix with a row a cycle and a column an element.
-        owner_start, owner: the origins that found each cycle, by their row in the flows.
-    """
-
-    start: Indices
-    element: Indices
-    sign: FloatArray
-    owner_start: Indices
-    owner: Indices
-
-    def matrix(self, elements: int) -> csr_array:
-        return csr_array((self.sign, self.element, self.start), (self.start.size - 1, elements))
 
 
 class Forest:

@@ -23,7 +23,7 @@ class Sensitivity:
     """Derivatives at a user equilibrium. At a kink they are those of one of the sides."""
 
     def __init__(self, equilibrium: Assignment) -> None:
-        if equilibrium.principle != "ue" or equilibrium._warm_start is None:
+        if equilibrium.principle != "ue" or equilibrium.warm_start is None:
             raise InputError("Derivatives need the engine's user equilibrium: assign(problem).")
         self._equilibrium, problem = equilibrium, equilibrium.problem
         side, demand = problem.side_rows, problem.demand
@@ -38,7 +38,7 @@ class Sensitivity:
         paid = self._cost + self._widened(equilibrium.tolls)
         if side.names:
             paid += equilibrium.multipliers @ rows
-        cycles = equilibrium._warm_start.cycles.matrix(paid.size)
+        cycles = equilibrium.warm_start.cycles.matrix(paid.size)
         cycles = cycles[np.abs(cycles @ paid) <= _BALANCED * equilibrium.trip_cost]
         # Scaled to unit curvature. A cycle of constant cost would respond without limit.
         flattest = 1e-9 * equilibrium.trip_cost / (equilibrium.trips.sum() or 1.0)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from toll_opt.network.arrays import FloatArray
-from toll_opt.solvers.engine.tree_kernels import Indices
+from toll_opt.network.warm_start import Indices
 from toll_opt.solvers.jit import Kernel
 
 # A link, an OD pair or a side constraint. Its cost is offset + rise·(flow·per_scale)^power, with

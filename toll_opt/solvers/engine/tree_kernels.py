@@ -5,15 +5,13 @@ segment between the same two nodes. Elements are links, then OD pairs: a pair is
 destination back to its origin, whose cost is minus the inverse demand.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from toll_opt.network.arrays import BoolArray, FloatArray
+from toll_opt.network.warm_start import Indices, Trees
 from toll_opt.solvers.jit import Kernel
-
-Indices: TypeAlias = NDArray[np.int32]
 
 _SETTLINGS = 5  # the most in one search, for each node
 _ENTRIES = 10_000  # of one origin's cycles, which even a small network has room for
@@ -33,13 +31,6 @@ class Graph(NamedTuple):
     pair_start: Indices
     pairs: Indices
     destination: Indices
-
-
-class Trees(NamedTuple):
-    """A row an origin: each node's link in the tree, and the nodes with parents mostly first."""
-
-    entry: Indices
-    order: Indices
 
 
 class Scratch(NamedTuple):

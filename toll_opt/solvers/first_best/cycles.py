@@ -14,7 +14,8 @@ from scipy import sparse
 from toll_opt.models.toll_set import Target
 from toll_opt.network.arrays import BoolArray, FloatArray
 from toll_opt.network.demand import VariableDemand
-from toll_opt.solvers.engine.forest import Cycles, Forest
+from toll_opt.network.warm_start import Cycles
+from toll_opt.solvers.engine.forest import Forest
 
 NOISE = 2e-9  # of the mean cost of a trip: a smaller charge, or excess on a cycle, is round-off
 FAR = 1e4  # times the mean cost of a trip: a charge that stands for an endless one
@@ -63,7 +64,8 @@ class CycleRows:
         if target.keep_optimal:
             tops.append([sparse.csr_array((links, links)), on_links])
         self._effects = [sparse.block_array([top, [None, on_pairs]], format="csr") for top in tops]
-        self._forests = [Forest(problem, threads, optimum._warm_start.trees) for _ in tops]
+        assert optimum.warm_start is not None  # `toll_set` refuses any other optimum
+        self._forests = [Forest(problem, threads, optimum.warm_start.trees) for _ in tops]
 
     def first(self) -> Rows:
         """The cycles among the routes in use, which every first-best toll must balance."""

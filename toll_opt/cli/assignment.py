@@ -1,0 +1,46 @@
+"""The command that solves an equilibrium or an optimum."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from toll_opt.cli.options import (
+    Case,
+    Output,
+    Solving,
+    Threads,
+    TollFile,
+    given,
+)
+
+if TYPE_CHECKING:
+    from toll_opt.results import Result
+
+
+def assign(
+    case: Case,
+    output: Output,
+    toll_file: TollFile,
+    solving: Solving,
+    principle: Annotated[str | None, Option(metavar="ue|so", help="By default, ue.")] = None,
+    gap: Annotated[float | None, Option(help="The relative gap; by default 1e-12.")] = None,
+    time_limit: Annotated[float | None, Option(metavar="S", help="Seconds.")] = None,
+    threads: Threads = None,
+) -> "Result":
+    """Solve the user equilibrium or the system optimum.
+
+    With --nlp-solver (toll_opt.ipopt is built in) or --solver-options, the Pyomo model is solved
+    in place of the engine.
+    """
+    from toll_opt.design.assign_study import AssignSettings
+    from toll_opt.io import read_study, read_tolls
+    from toll_opt.solvers.engine import assign as solver
+
+    flags = given(principle=principle and principle.lower(), gap=gap, time_limit=time_limit)
+    settings, problem = case.settings("assign", AssignSettings, **flags), case.load(output, "flows")
+    if toll_file.tolls or toll_file.column:
+        settings["tolls"] = toll_file.read(problem)
+    elif isinstance(settings.get("tolls"), str):
+        path = read_study(case.case).resolve(settings["tolls"])
+        settings["tolls"] = read_tolls(path, problem.network)
+    return solver.assign(problem, threads=threads, solvers=solving.solvers(), **settings)
