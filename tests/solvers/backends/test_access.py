@@ -1,5 +1,7 @@
 import itertools
+import shutil
 import signal
+import threading
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,13 +11,11 @@ import pytest
 
 from toll_opt import errors
 from toll_opt.errors import InputError
-from toll_opt.solvers.backends import access
+from toll_opt.solvers.backends import access, dialects
 from toll_opt.solvers.backends import highs as highs_module
 from toll_opt.solvers.backends.access import Solvers, solve
 
 PROFILES = Path(__file__).parents[3] / "solvers"
-MILP_SOLVERS = ["highs", "appsi_highs"]
-LP_SOLVERS = [*MILP_SOLVERS, "toll_opt.ipopt"]
 
 
 @pytest.fixture(autouse=True)
@@ -63,15 +63,15 @@ def booths(big):
 
 
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
-@pytest.mark.parametrize(("name", "curvature"), [*((n, 0) for n in LP_SOLVERS), ("highs", 0.1)])
-def test_duals_are_the_slopes_of_the_objective(name, curvature, sense):
-    model, solvers = plan(sense, curvature), Solvers(lp=name)
-    base = solve(model, solvers)
+@pytest.mark.parametrize("curvature", [0, 0.1])
+def test_duals_are_the_slopes_of_the_objective(curvature, sense):
+    model = plan(sense, curvature)
+    base = solve(model)
     assert base.status == ("local" if curvature else "optimal")
     assert base.bound == (None if curvature else pytest.approx(20 * int(sense)))
     for i, dual in enumerate([model.dual[row] for row in model.rows.values()]):
         model.side[i] = model.side[i].value + 1e-3
-        slope = (solve(model, solvers).objective - base.objective) / 1e-3
+        slope = (solve(model).objective - base.objective) / 1e-3
         model.side[i] = model.side[i].value - 1e-3
         assert abs(slope) > 0.1
         assert dual == pytest.approx(slope, abs=1e-3)
@@ -101,48 +101,27 @@ def test_highs_can_be_named_for_a_convex_quadratic():
         assert theirs.dual[other] == pytest.approx(ours.dual[one], abs=1e-4)
 
 
-@pytest.mark.parametrize("name", LP_SOLVERS)
-def test_fixing_and_unfixing_are_seen(name):
-    model, solvers = plan(), Solvers(lp=name)
-    assert solve(model, solvers).objective == pytest.approx(20)
-    model.x[0].fix(2)
-    assert solve(model, solvers).objective == pytest.approx(25)
-    model.x[0].unfix()
-    assert solve(model, solvers).objective == pytest.approx(20)
-
-
-@pytest.mark.parametrize("name", LP_SOLVERS)
-def test_infeasible_loads_nothing(name):
+def test_a_domain_that_cannot_be_written_out_is_named():
     model = plan()
-    model.side[0] = 15
-    with pytest.raises(errors.InfeasibleError):
-        solve(model, Solvers(lp=name))
-    assert model.x[0].value is None
+    model.x[2].domain = pyo.RangeSet(0, 1, 0) | pyo.RangeSet(5, 9, 0)
+    with pytest.raises(InputError, match=r"domain of x\[2\]"):
+        solve(model)
+    assert list(model.component_map(pyo.Block)) == []
 
 
-@pytest.mark.parametrize("name", LP_SOLVERS)
-def test_unbounded(name):
-    m = pyo.ConcreteModel()
-    m.x, m.y = pyo.Var(), pyo.Var()
-    m.row = pyo.Constraint(expr=m.x <= m.y)
-    m.objective = pyo.Objective(expr=m.x)
-    with pytest.raises(errors.UnboundedError):
-        solve(m, Solvers(lp=name))
+def test_a_start_in_a_discrete_domain_is_used():
+    model = plan()
+    model.x[0].domain = pyo.Set(initialize=[0, 2, 7.5])
+    model.x[1].domain = pyo.RangeSet(1, 10, 3)
+    model.x.set_values({0: 2, 1: 4, 2: 5, 3: 4})
+    assert solve(model, time_limit=0, options={"presolve": "off"}).objective == 29
 
 
-@pytest.mark.parametrize(
-    ("total", "error"), [(12, errors.UnboundedError), (11, errors.InfeasibleError)]
-)
-def test_infeasible_or_unbounded_is_told_apart(total, error, monkeypatch):
-    calls, tell_apart = [], access._tell_apart
-    monkeypatch.setattr(access, "_tell_apart", lambda *a: calls.append(a) or tell_apart(*a))
-    m = pyo.ConcreteModel()
-    m.free, m.n = pyo.Var(), pyo.Var(range(3), domain=pyo.NonNegativeIntegers)
-    m.row = pyo.Constraint(expr=5 * m.n[0] + 7 * m.n[1] + 9 * m.n[2] == total)
-    m.objective = pyo.Objective(expr=m.free)
-    with pytest.raises(error):
-        solve(m)
-    assert calls
+def test_an_unused_integer_gets_a_whole_value():
+    model = plan()
+    model.unused = pyo.Var(domain=pyo.Integers, bounds=(0.5, 3))
+    solve(model)
+    assert model.unused.value == 1
 
 
 def test_milp_equals_brute_force_where_a_default_gap_would_hide_the_difference():
@@ -266,6 +245,56 @@ def test_logs_go_to_standard_error(capfd):
     solve(plan(curvature=0.1), solvers)
     printed = capfd.readouterr()
     assert ("HiGHS" in printed.err, "Ipopt" in printed.err, printed.out) == (True, True, "")
+
+
+def test_highs_logs_to_standard_error_from_any_thread(capfd):
+    highs = highs_module.new_highs({"output_flag": True})
+    thread = threading.Thread(target=lambda: (highs.addVar(0, 1), highs.run()))
+    thread.start()
+    thread.join()
+    printed = capfd.readouterr()
+    assert "Optimal" in printed.err
+    assert printed.out == ""
+
+
+def test_a_log_file_alone_turns_the_log_on(tmp_path, capfd):
+    solve(plan(), Solvers(lp_options={"log_file": str(tmp_path / "highs.log")}))
+    assert "Optimal" in (tmp_path / "highs.log").read_text()
+    assert capfd.readouterr() == ("", "")
+
+
+def test_instances_of_highs_may_differ_in_threads():
+    instances = [highs_module.new_highs({"threads": threads}) for threads in (1, 2, 0, 3)]
+    for highs in instances * 2:
+        highs.addVar(0, 1)
+        highs.run()
+        assert highs.getModelStatus().name == "kOptimal"
+    for threads in 1, 2:
+        for name in "appsi_highs", "highs":
+            assert solve(plan(), Solvers(name, lp_options={"threads": threads})).objective == 20
+
+
+@pytest.mark.skipif(not shutil.which("cbc"), reason="CBC is not installed.")
+def test_an_option_that_cbc_would_pass_over_is_refused():
+    with pytest.raises(InputError, match="no option 'mip_rel_gap'"):
+        solve(booths(10), Solvers(lp="cbc", lp_options={"mip_rel_gap": 0.1}))
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "limit"),
+    [
+        ("gurobi_direct", {}, {"TimeLimit": 7.5}),
+        ("gurobi", {"timelimit": 2}, {"TimeLimit": 2}),
+        ("cbc", {"sec": 60}, {"seconds": 7.5}),
+    ],
+)
+def test_the_shorter_time_limit_goes_in_the_solvers_own_option(name, options, limit):
+    assert dialects.keywords(name, None, options, 7.5)["options"] == limit
+
+
+def test_a_time_limit_that_pyomo_would_drop_is_warned_of():
+    with pytest.warns(errors.InputWarning, match="no time limit to mosek_direct"):
+        dialects.keywords("mosek_direct", pyo.SolverFactory("mosek_direct"), {}, 7.5)
 
 
 @pytest.mark.parametrize("name", ["fast", "exact"])

@@ -1,8 +1,9 @@
 """Solve a Pyomo model, with the same outcomes and the same sign of duals from every solver."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any, Literal, Self
@@ -13,6 +14,7 @@ import pyomo.environ as pyo
 from toll_opt import errors
 from toll_opt.errors import InputError, SolveError, listing, unknown
 from toll_opt.network.arrays import FloatArray
+from toll_opt.solvers.backends.domains import has_levels, levels_as_integers, nearest_allowed
 from toll_opt.solvers.backends.highs import NAME as HIGHS
 from toll_opt.solvers.backends.highs import new_highs, run_highs
 from toll_opt.solvers.backends.ipopt import NAME as IPOPT
@@ -23,6 +25,7 @@ from toll_opt.solvers.backends.program import TOLERANCE, Answer, Program, second
 
 __all__ = ["Solution", "Solvers", "solve"]
 
+_STRICT_TOLERANCE = 1e-9  # on integers, in a second attempt after a big-M has leaked
 _FAILURES = {
     "infeasible": (errors.InfeasibleError, "No point was found that meets the constraints."),
     "unbounded": (errors.UnboundedError, "The objective improves without end. Add a bound."),
@@ -41,7 +44,8 @@ class Solvers:
 
     def __post_init__(self) -> None:
         for role in "lp", "nlp":
-            name, options = getattr(self, role), getattr(self, f"{role}_options")
+            name = getattr(self, role)
+            options = getattr(self, f"{role}_options")
             if not isinstance(name, str) or not isinstance(options, Mapping):
                 raise InputError(f"Give {role} as a solver's name and {role}_options as a table.")
             object.__setattr__(self, f"{role}_options", dict(options))
@@ -96,7 +100,8 @@ def solve(
     A Suffix named `dual` gets d(objective)/d(right-hand side), unless there are integer variables.
     `options` are defaults for HiGHS or the built-in Ipopt, whichever fits; those in `solvers` win.
     """
-    started, solvers = perf_counter(), solvers or Solvers()
+    started = perf_counter()
+    solvers = solvers or Solvers()
     deadline = started + (np.inf if time_limit is None else time_limit)
     if np.isnan(deadline):
         raise InputError("The time limit is NaN. Give a number of seconds.")
@@ -107,47 +112,82 @@ def solve(
         else (solvers.lp, HIGHS, solvers.lp_options)
     )
     settings = {**(options or {}), **chosen} if name == built_in else chosen
-    answer = _run(program, name, settings, deadline)
+    answer = _run_with_levels(program, name, settings, deadline)
     if answer.values is None:
         kind, message = _FAILURES.get(answer.ending, (SolveError, "The solver found no answer."))
         raise kind(f"{message} {answer.message}")
     program.load(answer.values, None if program.integer.any() else answer.duals)
-    objective = 0.0 if program.objective is None else float(pyo.value(program.objective))
-    seconds, converged, bound = perf_counter() - started, answer.ending == "converged", answer.bound
-    if program.nonlinear:
-        return Solution("local" if converged else "feasible", objective, None, seconds)
-    if converged and not program.integer.any():
-        bound = objective
-    return Solution("optimal" if meets(objective, bound) else "feasible", objective, bound, seconds)
+    return _solution(program, answer, perf_counter() - started)
 
 
 def meets(objective: float, bound: float | None) -> bool:
+    """Whether the bound proves that the objective is optimal."""
     return bound is not None and abs(objective - bound) <= TOLERANCE * (1 + abs(objective))
+
+
+def _solution(program: Program, answer: Answer, seconds: float) -> Solution:
+    """What may be claimed for an answer that has been loaded."""
+    objective = 0.0 if program.objective is None else float(pyo.value(program.objective))
+    converged = answer.ending == "converged"
+    if program.nonlinear:
+        return Solution("local" if converged else "feasible", objective, None, seconds)
+    bound = objective if converged and not program.integer.any() else answer.bound
+    return Solution("optimal" if meets(objective, bound) else "feasible", objective, bound, seconds)
+
+
+def _run_with_levels(
+    program: Program, name: str, options: Mapping[str, Any], deadline: float
+) -> Answer:
+    """Solve a program in which some variables may take only listed or evenly spaced values."""
+    columns = [i for i in np.flatnonzero(program.integer) if has_levels(program.variables[i])]
+    if not columns or name == IPOPT:  # Ipopt refuses them by name
+        return _run(program, name, options, deadline)
+    with levels_as_integers(program.model, [program.variables[i] for i in columns]):
+        answer = _run(Program(program.model, program.variables), name, options, deadline)
+    if answer.values is None:
+        return answer
+    values = answer.values[: len(program.variables)].copy()
+    values[columns] = [nearest_allowed(program.variables[i], values[i]) for i in columns]
+    return replace(answer, values=values)
 
 
 def _run(program: Program, name: str, options: Mapping[str, Any], deadline: float) -> Answer:
     if name == IPOPT or not program.variables:
         return driver.run(program, options if name == IPOPT else {}, seconds_left(deadline))
-    if program.nonlinear:
-        return run_named(program, name, options, deadline)
-    if name == HIGHS:
+    built_in = name == HIGHS and not program.nonlinear
+    if built_in:
         program.require_algebra()
-        answer = run_highs(program, options, deadline)
+        run = partial(run_highs, program, options, deadline)
     else:
-        answer = run_named(program, name, options, deadline)
+        run = partial(run_named, program, name, options, deadline)
+    answer = run()
     if answer.ending == "infeasible or unbounded":
-        return _tell_apart(program, deadline)
+        return _tell_apart(run)
+    if program.nonlinear:
+        return answer
+    if answer.values is None and answer.ending == "time":
+        answer = replace(answer, values=_feasible_start(program))
     if answer.values is not None and program.integer.any():
-        return _with_whole_numbers(program, answer, options if name == HIGHS else None, deadline)
+        return _with_whole_numbers(program, answer, options if built_in else None, deadline)
     return answer
 
 
-def _tell_apart(program: Program, deadline: float) -> Answer:
+def _tell_apart(run: Callable[..., Answer]) -> Answer:
     """A model that is infeasible or unbounded is unbounded if any point is feasible."""
-    answer = run_highs(program, {}, deadline, optimise=False)
+    answer = run(optimise=False)
     if answer.values is not None:
         return Answer("unbounded", "The constraints can be met, but there is no optimum.")
-    return Answer("time" if answer.ending == "time" else "infeasible", answer.message)
+    if answer.ending == "infeasible or unbounded":
+        return Answer("infeasible", answer.message)
+    return answer
+
+
+def _feasible_start(program: Program) -> FloatArray | None:
+    """The variables' own values, if they are an answer."""
+    start = program.current_values()
+    if program.other_constraints() or not np.isfinite(start).all():
+        return None
+    return start if program.is_feasible(start, program.linear_rows(start)[1:]) else None
 
 
 def _with_whole_numbers(
@@ -159,7 +199,8 @@ def _with_whole_numbers(
         return replace(answer, values=values)
     found = [] if values is None else [replace(answer, values=values)]
     if highs_options is not None:
-        strict = run_highs(program, {**highs_options, "mip_feasibility_tolerance": 1e-9}, deadline)
+        tighter = {**highs_options, "mip_feasibility_tolerance": _STRICT_TOLERANCE}
+        strict = run_highs(program, tighter, deadline)
         if strict.values is not None and (values := _rounded(program, strict)[0]) is not None:
             found.insert(0, replace(strict, values=values))
     if found:
@@ -175,11 +216,14 @@ def _rounded(program: Program, answer: Answer) -> tuple[FloatArray | None, list[
     """A feasible point with the answer's integers rounded, and the rows that rounding broke."""
     values = np.array(answer.values)
     values[program.integer] = np.round(values[program.integer]) + 0.0
-    broken = program.violated((program.linear @ values + program.constant)[1:])
-    if broken:
-        return run_highs(program, {}, np.inf, integers=values).values, broken
-    return values, broken
+    broken = program.violated(program.linear_rows(values)[1:])
+    if not broken:
+        return values, broken
+    if program.other_constraints():  # HiGHS would mend the rows at their expense
+        return None, broken
+    return run_highs(program, {}, np.inf, integers=values).values, broken
 
 
 def _cost(program: Program, values: FloatArray | None) -> float:
-    return float((program.linear @ values + program.constant)[0])
+    assert values is not None
+    return float(program.linear_rows(values)[0])

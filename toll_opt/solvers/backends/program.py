@@ -13,8 +13,10 @@ from scipy import sparse
 
 from toll_opt.errors import InputError, listing
 from toll_opt.network.arrays import FloatArray
+from toll_opt.solvers.backends.domains import nearest_allowed
 
-TOLERANCE = 1e-6
+TOLERANCE = 1e-6  # relative, for a row to hold and for a bound to prove an optimum
+_POINT_TOLERANCE = 1e-5  # on bounds and integers: the loosest default among common solvers
 _NOT_ALGEBRA = {"Complementarity", "Disjunction", "LogicalConstraint", "SOSConstraint"}
 
 Ending = Literal[
@@ -45,6 +47,7 @@ class Answer:
 
 
 def seconds_left(deadline: float) -> float:
+    """The time until a reading of `perf_counter`, or 0 if that has passed."""
     return max(0.0, deadline - perf_counter())
 
 
@@ -71,7 +74,11 @@ class Program:
         self.integer = np.array([not v.is_continuous() for v in self.variables], dtype=bool)
 
     def _read_rows(self) -> None:
-        constants, columns, coefficients, starts, bounds = [], [], [], [0], []
+        constants = []
+        bounds = []
+        columns = []
+        coefficients = []
+        starts = [0]
         for row, component in enumerate([self.objective, *self.constraints]):
             lower, parts, upper = _split(component, row)
             bounds.append((lower, upper))
@@ -101,20 +108,35 @@ class Program:
         return column
 
     def name(self, row: int) -> str:
+        """What the model calls a row, for messages."""
         return str(self.constraints[row - 1].name if row else self.objective.name)
+
+    def other_constraints(self) -> list[str]:
+        """The kinds of active constraint that are not rows, such as special ordered sets."""
+        kinds = {kind.__name__ for kind in self.model.collect_ctypes(active=True)}
+        return sorted(kinds & _NOT_ALGEBRA)
 
     def require_algebra(self) -> None:
         """Refuse constraints that are not rows, which would otherwise be lost without a word."""
-        kinds = {kind.__name__ for kind in self.model.collect_ctypes(active=True)} & _NOT_ALGEBRA
-        if kinds:
+        if kinds := self.other_constraints():
             raise InputError(
-                f"The built-in solvers can't read a {listing(sorted(kinds))}. "
+                f"The built-in solvers can't read a {listing(kinds)}. "
                 "Transform it into plain constraints, or name a solver that can."
             )
 
     def current_values(self) -> FloatArray:
         """The variables' values, NaN where there is none."""
         return np.array([variable.value for variable in self.variables], dtype=float)
+
+    def linear_rows(self, values: FloatArray) -> FloatArray:
+        """Every row without its nonlinear part, the objective first."""
+        return np.asarray(self.linear @ values + self.constant)
+
+    def is_feasible(self, values: FloatArray, rows: FloatArray) -> bool:
+        """Whether a point, with these values of rows 1, 2, ..., meets all bounds and domains."""
+        allowed = np.clip(np.where(self.integer, np.round(values), values), self.lower, self.upper)
+        close = np.abs(values - allowed) <= _POINT_TOLERANCE
+        return bool(close.all()) and not self.violated(rows)
 
     def violated(self, rows: FloatArray) -> list[str]:
         """The constraints that these values of rows 1, 2, ... break."""
@@ -128,13 +150,16 @@ class Program:
             variable.set_value(value, skip_validation=True)
         for variable in self.model.component_data_objects(pyo.Var, active=True):
             if id(variable) not in self.column and not variable.fixed:
-                _settle(variable)
+                # Any allowed value is optimal for a variable that no row uses.
+                allowed = nearest_allowed(variable, variable.value or 0.0)
+                variable.set_value(allowed, skip_validation=True)
         if (suffix := self.dual_suffix()) is not None:
             suffix.clear()
             if duals is not None:
                 suffix.update(zip(self.constraints, duals.tolist(), strict=True))
 
     def dual_suffix(self) -> Any:
+        """The Suffix by which the model asks for duals, or None."""
         suffix = self.model.component("dual")
         return suffix if isinstance(suffix, pyo.Suffix) else None
 
@@ -167,11 +192,3 @@ def _split(component: Any, row: int) -> tuple[float | None, Any, float | None]:
 def _bounds(pairs: Iterable[tuple[float | None, float | None]]) -> tuple[FloatArray, FloatArray]:
     lower, upper = np.array(list(pairs), dtype=float).reshape(-1, 2).T
     return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
-
-
-def _settle(variable: Any) -> None:
-    """Any value within its bounds is optimal for a variable that no row uses."""
-    lower, upper = variable.bounds
-    value = variable.value or 0.0
-    value = value if lower is None else max(value, lower)
-    variable.set_value(value if upper is None else min(value, upper), skip_validation=True)

@@ -220,3 +220,40 @@ def test_a_new_process_prints_nothing_even_beside_an_option_file(tmp_path, reque
     )
     run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
     assert (run.returncode, run.stdout, run.stderr) == (0, b"", b"")
+
+
+def nearest_to_three():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(initialize=0)
+    model.cap = pyo.Constraint(expr=model.x <= 2)
+    model.cost = pyo.Objective(expr=(model.x - 3) ** 2)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    return model
+
+
+def test_an_answer_can_be_loaded_later():
+    model = nearest_to_three()
+    results = pyo.SolverFactory(NAME).solve(model, load_solutions=False)
+    assert model.x.value == 0
+    assert not model.dual
+    model.solutions.load_from(results)
+    assert (model.x.value, model.dual[model.cap]) == pytest.approx((2, -2))
+
+
+def test_the_keywords_of_pyomos_solvers(tmp_path, capfd):
+    model = nearest_to_three()
+    files = {"keepfiles": True, "symbolic_solver_labels": True, "logfile": tmp_path / "log"}
+    converged(model, **files, suffixes=["dual"], warmstart=True, report_timing=True, timelimit=99)
+    assert model.x.value == pytest.approx(2)
+    assert "Optimal Solution Found" in (tmp_path / "log").read_text()
+    assert capfd.readouterr().out == ""
+    with pytest.raises(InputError, match="suffix from Ipopt 'rc'"):
+        converged(model, suffixes=["rc"])
+
+
+def test_version_and_options_as_text():
+    solver = pyo.SolverFactory(NAME)
+    assert solver.version() >= (3, 14)
+    solver.set_options("max_iter=0 mu_strategy=adaptive")
+    assert not pyo.check_optimal_termination(solver.solve(nearest_to_three()))
+    pyo.assert_optimal_termination(solver.solve(nearest_to_three(), options_string="max_iter=50"))

@@ -14,13 +14,21 @@ from toll_opt.solvers.backends.ipopt.evaluator import Evaluator, Positions
 from toll_opt.solvers.backends.ipopt.options import DEFAULTS, checked
 from toll_opt.solvers.backends.program import Answer, Ending, Program
 
+_INFINITY = 1e20  # as Ipopt writes it
+_SHORTEST = 1e-9  # seconds: Ipopt refuses a limit of 0
+_BOUND_PUSH = 1e-2  # Ipopt's default for how far a start is moved inside the bounds
+_WARM_BOUND_PUSH = 1e-3
+_RUNAWAY = 1e16  # here floats are more than 1 apart, so no row can be met to a tolerance
+_JUST_INSIDE = 1e-30  # a bound of 0: at the very next float, a derivative would overflow
+
 # By Ipopt's ApplicationReturnStatus.
+_DIVERGED = 4
 _ENDINGS: dict[int, tuple[Ending, str]] = {
     0: ("converged", "Ipopt converged."),
     1: ("converged", "Ipopt converged to its acceptable tolerances."),
     2: ("infeasible", "Ipopt's search is local: if the model isn't convex, try another start."),
     3: ("stopped", "Ipopt's steps became too small. Rescale the model or loosen tol."),
-    4: ("unbounded", "Ipopt's iterates diverged."),
+    _DIVERGED: ("unbounded", "Ipopt's iterates diverged."),
     -1: ("stopped", "Ipopt ran out of iterations. Raise max_iter or give a better start."),
     -2: ("stopped", "Ipopt could not restore feasibility. Try another start."),
     -4: ("time", "Ipopt ran out of processor time."),
@@ -35,7 +43,8 @@ def run(program: Program, options: Mapping[str, Any], time_limit: float | None =
     _require_continuous(program)
     settings = {**DEFAULTS, **checked(options)}
     if time_limit is not None:
-        settings["max_wall_time"] = min(settings.get("max_wall_time", 1e20), max(time_limit, 1e-9))
+        own_limit = settings.get("max_wall_time", _INFINITY)
+        settings["max_wall_time"] = min(own_limit, max(float(time_limit), _SHORTEST))
     if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
         return Answer("infeasible", "A lower bound is above its upper bound.")
     task = _Task(program, settings)
@@ -60,11 +69,11 @@ def _start(program: Program, settings: Mapping[str, Any]) -> FloatArray:
     Ipopt scales the model by its gradients before it does so, and on a bound they may be infinite.
     """
     prefix = "warm_start_" if settings.get("warm_start_init_point") == "yes" else ""
-    default = 1e-3 if prefix else 1e-2
+    default = _WARM_BOUND_PUSH if prefix else _BOUND_PUSH
     push = settings.get(f"{prefix}bound_push", default)
     room = settings.get(f"{prefix}bound_frac", default) * (program.upper - program.lower)
     lower, upper = (
-        bound + side * np.minimum(push * np.clip(np.abs(bound), 1, 1e20), room)
+        bound + side * np.minimum(push * np.clip(np.abs(bound), 1, _INFINITY), room)
         for side, bound in ((1, program.lower), (-1, program.upper))
     )
     return np.asarray(np.clip(np.nan_to_num(program.current_values()), lower, upper))
@@ -74,7 +83,8 @@ class _Task:
     """The program as cyipopt wants it: minimised, without constant rows, and with callbacks."""
 
     def __init__(self, program: Program, settings: Mapping[str, Any]) -> None:
-        self._program, self._settings = program, settings
+        self._program = program
+        self._settings = settings
         self._evaluator = evaluator = Evaluator(program)
         self._start = _start(program, settings)
         self._pending: list[BaseException] = []
@@ -87,8 +97,8 @@ class _Task:
         equations = (program.row_lower == program.row_upper)[self._rows - 1].sum()
         self._idle = max(0, int(equations - free.sum()) + 1)
         # Ipopt may move a bound by a rounding error, so every point is put back, just inside.
-        lower = np.maximum(program.lower + 1e-30, np.nextafter(program.lower, np.inf))
-        upper = np.minimum(program.upper - 1e-30, np.nextafter(program.upper, -np.inf))
+        lower = np.maximum(program.lower + _JUST_INSIDE, np.nextafter(program.lower, np.inf))
+        upper = np.minimum(program.upper - _JUST_INSIDE, np.nextafter(program.upper, -np.inf))
         self._inside = np.minimum(lower, program.upper), np.maximum(upper, program.lower)
 
     def broken_constant_rows(self) -> list[str]:
@@ -101,7 +111,8 @@ class _Task:
         import cyipopt
 
         logging.getLogger("cyipopt").setLevel(logging.WARNING)  # it logs every callback as INFO
-        program, idle = self._program, np.ones(self._idle)
+        program = self._program
+        idle = np.ones(self._idle)
         problem = cyipopt.Problem(
             n=self._start.size + self._idle,
             m=self._rows.size,
@@ -129,10 +140,17 @@ class _Task:
             # Ipopt's Lagrangian is sense·f + λ·(g − b).
             duals[self._rows - 1] = -program.sense * result["mult_g"]
             return Answer(ending, message, values, duals)
+        if ending == "stopped" and self._has_run_away(values):
+            return Answer(*_ENDINGS[_DIVERGED])
         usable = ending in ("time", "stopped") and not program.violated(
             self._evaluator.rows(values)[1:]
         )
         return Answer(ending, message, values if usable else None)
+
+    def _has_run_away(self, values: FloatArray) -> bool:
+        """Whether a variable grew, with no bound ahead, until rounding stalled the search."""
+        unbounded = np.isinf(np.where(values > 0, self._program.upper, self._program.lower))
+        return bool((unbounded & (np.abs(values) > _RUNAWAY) & (abs(self._start) < _RUNAWAY)).any())
 
     def _values(self, point: FloatArray) -> FloatArray:
         return np.clip(point[: self._start.size], *self._inside)
@@ -162,7 +180,8 @@ class _Task:
 
     def hessian(self, point: FloatArray, multipliers: FloatArray, factor: float) -> FloatArray:
         weights = np.zeros(self._program.constant.size)
-        weights[0], weights[self._rows] = self._program.sense * factor, multipliers
+        weights[0] = self._program.sense * factor
+        weights[self._rows] = multipliers
         try:
             entries = self._evaluator.hessian(self._values(point), weights)
         except BaseException as error:  # cyipopt drops whatever this one callback raises

@@ -23,7 +23,8 @@ class _Group:
     """The terms of one shape. Input i of term t is u[places[i, t]]."""
 
     def __init__(self, shape: Shape, terms: list[Term], offset: int) -> None:
-        inputs, numbers = len(terms[0].inputs), len(terms[0].numbers)
+        inputs = len(terms[0].inputs)
+        numbers = len(terms[0].numbers)
         self.tapes, self.pairs = differentiate(shape, inputs, numbers)
         self.rows = np.array([term.row for term in terms])
         self.weights = np.array([term.weight for term in terms])
@@ -61,7 +62,8 @@ class Evaluator:
 
     def _map_jacobian(self) -> None:
         rows = _join(group.rows for group in self._groups for _ in group.places)
-        linear, inner = self._program.linear.tocoo(), self._inputs.tocoo()
+        linear = self._program.linear.tocoo()
+        inner = self._inputs.tocoo()
         self.jacobian_rows, self.jacobian_columns, entries = _merge(
             _join([linear.row, rows[inner.row]]), _join([linear.col, inner.col])
         )
@@ -80,12 +82,12 @@ class Evaluator:
         rows, columns = self._inputs.indices[first], self._inputs.indices[second]
         # Ipopt takes the lower triangle. A mixed derivative stands for its mirror image too, and
         # an unmixed one meets each entry off the diagonal twice.
-        share = np.where(rows == columns, 2.0, 1.0) * np.where(left == right, 0.5, 1.0)[pair]
+        factor = np.where(rows == columns, 2.0, 1.0) * np.where(left == right, 0.5, 1.0)[pair]
         self.hessian_rows, self.hessian_columns, entries = _merge(
             np.maximum(rows, columns), np.minimum(rows, columns)
         )
         self._to_hessian = sparse.csr_array(
-            (share * self._inputs.data[first] * self._inputs.data[second], (entries, pair)),
+            (factor * self._inputs.data[first] * self._inputs.data[second], (entries, pair)),
             shape=(self.hessian_rows.size, left.size),
         )
 
@@ -96,6 +98,7 @@ class Evaluator:
         return np.concatenate([np.empty(0), *parts])
 
     def rows(self, values: FloatArray) -> FloatArray:
+        """The objective, then each constraint's body, at these values of the variables."""
         program = self._program
         nonlinear = np.bincount(self._term_rows, self._terms(0, values), program.constant.size)
         return np.asarray(program.constant + program.linear @ values + nonlinear)

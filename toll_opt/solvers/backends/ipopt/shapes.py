@@ -13,6 +13,7 @@ from pyomo.core.expr.numvalue import native_numeric_types
 
 Shape = tuple[Any, ...]
 
+_SATURATION = 30  # beyond this, tanh is ±1 to the last digit
 _DIFFERENTIABLE = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan")
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(pyo, name) for name in _DIFFERENTIABLE},
@@ -66,6 +67,7 @@ class Tape:
         return self._slots[id(node)]
 
     def __call__(self, symbols: Sequence[Any]) -> list[Any]:
+        """The expressions' values, given a number or an array for each symbol."""
         values = list(symbols)
         for function, operands in self._steps:
             values.append(function(*(values[slot] for slot in operands)))
@@ -74,7 +76,7 @@ class Tape:
 
 def _numpy_function(node: Any) -> Callable[..., Any]:
     if node.is_named_expression_type():
-        return lambda argument: np.clip(argument, -30, 30)
+        return lambda argument: np.clip(argument, -_SATURATION, _SATURATION)
     if isinstance(node, nodes.UnaryFunctionExpression):
         function: Callable[..., Any] = getattr(np, node.getname())
         return function
@@ -87,7 +89,8 @@ def differentiate(
 ) -> tuple[tuple[Tape, Tape, Tape], list[tuple[int, int]]]:
     """Tapes of f, ∂f/∂uᵢ and ∂²f/∂uᵢ∂uⱼ, and the pairs i ≥ j for which the last isn't zero."""
     block = pyo.ConcreteModel()
-    block.input, block.number = pyo.Var(range(inputs)), pyo.Var(range(numbers))
+    block.input = pyo.Var(range(inputs))
+    block.number = pyo.Var(range(numbers))
     symbols = [*block.input.values(), *block.number.values()]
     value = _expression(shape, block)
     first = _gradient(value, symbols[:inputs])

@@ -27,9 +27,11 @@ class Sum:
     operations: list[tuple[float, tuple[Any, ...]]] = field(default_factory=list)
 
     def is_constant(self) -> bool:
+        """Whether no free variable is left in it."""
         return not self.linear and not self.operations
 
     def add(self, other: "Sum", weight: float = 1.0) -> "Sum":
+        """Add weight × other in place, and return this sum."""
         if weight:
             self.constant += weight * other.constant
             for column, coefficient in other.linear.items():
@@ -40,6 +42,8 @@ class Sum:
 
 @dataclass(slots=True)
 class Term:
+    """weight·f(inputs, numbers) in one row. Terms with the same f are evaluated together."""
+
     row: int
     weight: float
     inputs: list[Sum] = field(default_factory=list)
