@@ -44,6 +44,7 @@ NAMES = {
     "cli.designs:assign": "cli.assignment:assign",
     "cli.designs:frontier": "cli.second_best:frontier",
     "cli.designs:second_best": "cli.second_best:second_best",
+    "design.tuning.runs:mean_record": "design.tuning.records:mean_record",
     "network.arrays:settle": "network.arrays:set_fields",
     "oracles.policies:fixed_tolls": "oracles.policies.fixed:fixed_tolls",
     "oracles.policies:link_names": "oracles.policies.fixed:link_names",
@@ -57,6 +58,12 @@ def install() -> None:
     """Let Python's imports consult the tables."""
     if not any(isinstance(finder, _Finder) for finder in sys.meta_path):
         sys.meta_path.insert(0, _Finder())
+
+
+def first_name(module: str, name: str) -> str:
+    """What a class or function of today was called at first, which is how journals know it."""
+    here = f"{module.removeprefix(_ROOT)}:{name}"
+    return next((old for old, new in NAMES.items() if new == here), here).partition(":")[2]
 
 
 def _new_path(module: str) -> str:

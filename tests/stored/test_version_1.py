@@ -21,7 +21,10 @@ def test_a_study_resumes_from_its_journal(name, tmp_path):
     to.run(STORED / f"{name}.toml", to.RunOptions(journal=tmp_path / f"{name}.jsonl"))
     added = journal.read_text().removeprefix(stored.read_text()).splitlines()
     assert list(tmp_path.iterdir()) == [journal]
-    assert [json.loads(line)["key"]["final"] for line in added] == [True]
+    keys = [json.loads(line)["key"] for line in added]
+    is_revised = all("revisions" in key for key in keys)
+    assert keys
+    assert is_revised or [key["final"] for key in keys] == [True]
 
 
 def test_a_controller_goes_on():

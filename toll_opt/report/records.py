@@ -1,11 +1,9 @@
 """A result as strict JSON, with what is needed to trace it to its inputs."""
 
 import dataclasses
-import hashlib
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from types import MappingProxyType
@@ -16,6 +14,7 @@ import numpy as np
 from toll_opt.errors import InputError
 from toll_opt.io.reading import Reading, file_errors
 from toll_opt.results import Result
+from toll_opt.solvers.search.fingerprint import describe, file_digest
 
 FORMAT_VERSION = 1
 RECORD_FILE = "result.json"
@@ -27,7 +26,7 @@ def record(
 ) -> dict[str, Any]:
     """`result.to_dict()` with null for NaN and infinity, and its provenance.
 
-    `inputs_hash` is a SHA-256 of the contents of the input files and of the problem's own data.
+    `inputs_hash` is a fingerprint of the input files' contents and of the problem's own data.
     So it is the same wherever the files lie, and tells apart problems made or changed in Python.
 
     Args:
@@ -36,9 +35,7 @@ def record(
     """
     found = result.to_dict()
     files = [{"name": path.name, "sha256": _file_hash(path)} for path in inputs(result, sources)]
-    digest = hashlib.sha256(" ".join(sorted(str(file["sha256"]) for file in files)).encode())
-    for part in _contents(getattr(result, "problem", None)):
-        digest.update(part)
+    contents = [sorted(str(file["sha256"]) for file in files), getattr(result, "problem", None)]
     seed = found.get("seed", getattr(getattr(result, "search", None), "seed", None))
     provenance = {
         "format_version": FORMAT_VERSION,
@@ -46,7 +43,7 @@ def record(
         "options": {name: value for name, value in options.items() if value is not None},
         "seed": options.get("seed") if seed is None else seed,
         "inputs": files,
-        "inputs_hash": digest.hexdigest() if files or hasattr(result, "problem") else None,
+        "inputs_hash": describe(contents).digest if files or hasattr(result, "problem") else None,
     }
     return dict(_strict(found | provenance))
 
@@ -80,23 +77,8 @@ def _file_hash(path: Path) -> str | None:
     """None for a file that has gone since it was read: the result is still worth keeping."""
     if not path.is_file():
         return None
-    with file_errors(path), path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _contents(value: Any) -> Iterator[bytes]:
-    """The data in a problem, whatever its classes, without its name, its paths or its caches."""
-    if isinstance(value, np.ndarray) and value.dtype != object:
-        yield f"{value.shape}".encode() + value.astype("<f8").tobytes()
-    elif hasattr(value, "__dict__") and not callable(value):
-        yield type(value).__name__.encode()
-        for name, part in sorted(vars(value).items()):
-            cached = isinstance(getattr(type(value), name, None), cached_property)
-            if not cached and name not in ("name", "sources") and not name.startswith("_"):
-                yield name.encode()
-                yield from _contents(part)
-    else:
-        yield json.dumps(value, default=_strict).encode()
+    with file_errors(path):
+        return file_digest(path)
 
 
 def _strict(value: Any) -> Any:

@@ -114,3 +114,20 @@ def test_the_family_searches_the_logarithm_of_r():
     assert family.policy(np.array([2.0, -2.0])) == DeltaTolling(2, 0.01, max_toll=9)
     assert DeltaFamily(4, (1e-5, 1)).policy(np.array([-1.0])) == DeltaTolling(4, 0.1)
     assert DeltaFamily((1, 8), "average").policy(np.array([3.0])) == DeltaTolling(3)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("tolls", [["1", 0], [True, 0], [-1, 0], [None, 0], [21, 0], [0, 1], [[1], [0]], 1]),
+        ("readings", [[1.5, 0], ["1", 0], [-1, 0], [None, 0]]),
+        ("time", ["5", True, np.nan, np.inf]),
+        ("free_flow_time", [["60", 90], [60]]),
+        ("links", ["ab", [1, 2], None]),
+    ],
+)
+def test_a_state_edited_by_hand_is_refused_by_its_field(name, values):
+    state = DeltaTolling(1, max_toll=20, links=["a"]).start(["a", "b"]).state()
+    for value in values:
+        with pytest.raises(InputError, match=f"damaged: {name} must"):
+            DeltaController.restore(state | {name: value})

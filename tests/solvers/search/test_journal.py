@@ -33,7 +33,7 @@ def test_a_cut_at_any_byte_keeps_every_whole_line(path):
     ("edit", "message"),
     [
         (lambda text: text.replace('"family": "2"', '"family": "3"'), "different family"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), "version 3"),
         (lambda text: text.replace('{"key"', "{", 1), "line 2, is damaged"),
         (lambda text: "link,toll\n5-7,8", "not a toll_opt journal"),
         (lambda text: "my notes", "not a toll_opt journal"),

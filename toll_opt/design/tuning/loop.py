@@ -7,15 +7,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from toll_opt import progress
+from toll_opt.design.tuning.records import Record, mean_record
 from toll_opt.design.tuning.result import Tuning
 from toll_opt.design.tuning.runs import (
     Job,
     Objective,
-    Record,
     Runs,
     Task,
     direction,
-    mean_record,
     open_runs,
 )
 from toll_opt.design.tuning.verdict import BASELINE, Verdict, reach_verdict
@@ -209,6 +208,11 @@ class _Trials:
             )
         if self.runs.resumed:
             notes.append(f"{self.runs.resumed} runs were read from the journal.")
+        if outdated := self.runs.journal.outdated:
+            notes.append(
+                f"{outdated} runs in the journal are of another revision of the model, and were "
+                "not used."
+            )
         return notes
 
     def history(self, names: list[str]) -> pd.DataFrame:

@@ -1,15 +1,18 @@
 """Run given policies on common seeds."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 
 from toll_opt import progress
-from toll_opt.design.tuning.runs import Job, Task, failure, mean_record, open_runs
+from toll_opt.design.tuning.records import failure, mean_record
+from toll_opt.design.tuning.runs import Job, Task, open_runs
 from toll_opt.errors import InputError
 from toll_opt.oracles.interface import Oracle, Policy
-from toll_opt.solvers.search.fingerprint import fingerprint
-from toll_opt.solvers.search.methods import Search, with_own_journal
+from toll_opt.solvers.search.journal import journal_beside
+from toll_opt.solvers.search.methods import Search
 
 
 def replicate(
@@ -35,16 +38,17 @@ def replicate(
     if not (named and seeds) or len(set(seeds)) < len(seeds):
         raise InputError("Give at least one policy and one seed, and no seed twice.")
     search = search or Search()
-    if search.journal is not None:
-        search = with_own_journal(search, fingerprint(oracle, named)[:8])
-    # Seed by seed, so that Ctrl-C leaves runs that can be compared.
-    jobs = [Job(name, s, "first" if s == seeds[0] else "cold") for s in seeds for name in named]
     study = {"oracle": oracle, "policies": named}
+    if search.journal is not None:
+        search = replace(search, journal=journal_beside(Path(search.journal), study))
+    # Seed by seed, so that Ctrl-C leaves runs that can be compared.
+    jobs = [
+        Job(name, seed, "first" if seed == seeds[0] else "cold") for seed in seeds for name in named
+    ]
     with open_runs(Task(oracle, oracle, named=named), search, study) as runs:
         records = runs.do(jobs, progress.Deadline(), lambda done: f"Run {done} of {len(jobs)}")
+    by_run = {(job.policy, job.seed): record for job, record in zip(jobs, records, strict=True)}
     skipped = failure("Interrupted.", status="skipped")
-    rows = [
-        mean_record([r or skipped]) for k in range(len(named)) for r in records[k :: len(named)]
-    ]
+    rows = [mean_record([by_run[name, seed] or skipped]) for name in named for seed in seeds]
     index = pd.MultiIndex.from_product([list(given), seeds], names=["policy", "seed"])
     return pd.DataFrame(rows, index=index).drop(columns="value")

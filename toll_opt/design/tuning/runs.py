@@ -11,18 +11,16 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from toll_opt import progress
+from toll_opt.design.tuning.records import Record, entry_fault, failure, stored_outcome
+from toll_opt.design.tuning.stored_tables import store_tables
 from toll_opt.errors import InputError, TollOptError, unknown
 from toll_opt.oracles.interface import FIGURES, Oracle, Outcome, Policy, PolicyFamily
 from toll_opt.solvers.search.box import Point
 from toll_opt.solvers.search.executors import Runner, WorkerLost, open_runner
-from toll_opt.solvers.search.fingerprint import fingerprint
 from toll_opt.solvers.search.journal import Journal
 from toll_opt.solvers.search.methods import Search
 
 Objective: TypeAlias = str | Callable[[Outcome], float]
-
-# One run as the journal has it: `status`, `value`, the figures, `gap`, `seconds` and `message`.
-Record: TypeAlias = dict[str, Any]
 
 
 def direction(objective: Objective) -> int:
@@ -38,8 +36,8 @@ class Job(NamedTuple):
     """A run of a point of the family, or of a named policy.
 
     A `first` run is of the search's start. A `warm` run starts from the first one's outcome. A
-    `final` run is made afresh, by the judge. One that keeps its outcome is run even if the
-    journal has it, since a journal holds no tables.
+    `final` run is made afresh, by the judge. One that keeps its outcome is run again unless the
+    journal has its tables too.
     """
 
     policy: Point | str
@@ -49,6 +47,7 @@ class Job(NamedTuple):
 
     @property
     def key(self) -> dict[str, Any]:
+        """What the journal knows the run by. A warm start is no part of it: it only saves time."""
         return {"policy": self.policy, "seed": self.seed, "final": self.stage == "final"}
 
 
@@ -118,11 +117,6 @@ def _number(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
-def failure(message: str, seconds: float = 0.0, status: str = "failed") -> Record:
-    blank = dict.fromkeys(("value", *FIGURES, "gap"))
-    return {"status": status, **blank, "message": message, "warms": False, "seconds": seconds}
-
-
 @dataclass(eq=False)
 class Runs:
     """Does jobs that the journal lacks, and records each as it ends."""
@@ -143,7 +137,7 @@ class Runs:
         Args:
             say: the progress message, given the number of these jobs that are done.
         """
-        missing = [job for job in jobs if job.keep_outcome or not self.journal.get(job.key)]
+        missing = [job for job in jobs if not self._recall(job)]
         done = len(jobs) - len(missing)
         self.resumed += done
         try:
@@ -155,32 +149,35 @@ class Runs:
             progress.interrupt()
         return [self.journal.get(job.key) for job in jobs]
 
+    def _recall(self, job: Job) -> bool:
+        """Whether the journal has all that the job would give."""
+        record = self.journal.get(job.key)
+        if record is None or not job.keep_outcome:
+            return record is not None
+        if "detail" in record:
+            self.outcomes[job] = stored_outcome(record)
+        return "detail" in record
+
     def _keep(self, job: Job, result: Any) -> None:
-        record, outcome = (failure(str(result)), None) if isinstance(result, WorkerLost) else result
-        self.journal.add(job.key, record)
+        if isinstance(result, WorkerLost):
+            self.journal.add(job.key, failure(str(result)))
+            return
+        record, outcome = result
         if outcome is not None:
             self.outcomes[job] = outcome
+        can_be_stored = self.journal.path and type(outcome) is Outcome and record["status"] == "ok"
+        if can_be_stored and (detail := store_tables(outcome.detail)) is not None:
+            record = {**record, "detail": detail, "notes": list(map(str, outcome.notes))}
+        self.journal.add(job.key, record)
 
 
 @contextmanager
 def open_runs(task: Task, search: Search, study: Mapping[str, object]) -> Iterator[Runs]:
     """The search's journal and workers. `study` is what the journal must have been made for."""
     path = None if search.journal is None else Path(search.journal)
-    prints = {part: fingerprint(content) for part, content in study.items()} if path else {}
     with (
         progress.task(),
-        closing(Journal(path, prints)) as journal,
+        closing(Journal(path, study, entry_fault)) as journal,
         closing(open_runner(task, search.workers, search.scheduler)) as runner,
     ):
         yield Runs(runner, journal)
-
-
-def mean_record(records: Sequence[Record]) -> Record:
-    """Replications as one. A point is only as good as its worst: a mean of the rest would lie."""
-    worst = next((record for record in records if record["status"] != "ok"), records[0])
-    means = {}
-    for name in ("value", *FIGURES, "gap"):
-        values = [np.nan if record[name] is None else record[name] for record in records]
-        means[name] = float(np.max(values) if name == "gap" else np.mean(values))
-    seconds = sum(record["seconds"] for record in records)
-    return {"status": worst["status"], **means, "seconds": seconds, "message": worst["message"]}

@@ -7,7 +7,8 @@ import numpy as np
 
 from toll_opt import progress
 from toll_opt.design.tuning.intervals import Interval, mean_interval
-from toll_opt.design.tuning.runs import Job, Record, Runs, mean_record
+from toll_opt.design.tuning.records import Record, mean_record
+from toll_opt.design.tuning.runs import Job, Runs
 from toll_opt.oracles.interface import FIGURES, Outcome
 from toll_opt.solvers.search.box import Point
 from toll_opt.solvers.search.methods import Search

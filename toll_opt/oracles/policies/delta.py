@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from toll_opt.errors import InputError, unknown
 from toll_opt.network.arrays import FloatArray, column, require_numbers, set_fields
 from toll_opt.oracles.interface import Observation, Signal
+from toll_opt.oracles.policies.fixed import link_names
 
 _STATE_VERSION = 1
 
@@ -152,20 +153,48 @@ class DeltaController:
                 f"has version {version}. Pass what state() returned, or upgrade toll_opt."
             )
         try:
-            controller = cls(DeltaTolling(**state["policy"]), state["links"])
-            size = len(controller.links)
-            controller._tolls = np.array(state["tolls"], float).reshape(size)
-            controller._readings = np.array(state["readings"], np.int64).reshape(size)
-            controller._time = -math.inf if state["time"] is None else float(state["time"])
-            if state["free_flow_time"] is not None:
-                controller._free_flow_time = np.array(state["free_flow_time"], float).reshape(size)
-        except (KeyError, TypeError, ValueError) as error:
+            policy = DeltaTolling(**state["policy"])
+            links = state["links"]
+            if not (isinstance(links, list | tuple) and all(isinstance(k, str) for k in links)):
+                raise ValueError("links must be a list of link ids")
+            controller = cls(policy, link_names(links))
+            controller._read(state)
+        except (KeyError, OverflowError, TypeError, ValueError) as error:
+            fault = f"it has no {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
             raise InputError(
-                f"The controller's state is damaged ({error!r}). Pass what state() returned."
+                f"The controller's state is damaged: {fault}. Pass what state() returned."
             ) from None
-        require_numbers(controller._tolls, "A saved toll", controller.links)
-        require_numbers(controller._readings.astype(float), "A saved count", controller.links)
         return controller
+
+    def _read(self, state: Mapping[str, Any]) -> None:
+        """Take the saved numbers, refusing any that this controller could not have reached."""
+        tolls = self._saved(state, "tolls")
+        ceiling = math.inf if self.policy.max_toll is None else self.policy.max_toll
+        if not (np.isfinite(tolls) & (tolls >= 0) & (tolls <= ceiling)).all():
+            raise ValueError("tolls must be numbers, each saved toll from zero to max_toll")
+        if tolls[~self._tolled].any():
+            raise ValueError("tolls must be zero on the links that the policy does not toll")
+        readings = self._saved(state, "readings")
+        if not all(count.is_integer() and count >= 0 for count in readings.tolist()):
+            raise ValueError("readings must be whole numbers, zero or more")
+        time = state["time"]
+        if time is not None and (isinstance(time, bool) or not _within(time, -math.inf)):
+            raise ValueError("time must be a finite number or null")
+        self._tolls = tolls
+        self._readings = np.array([int(count) for count in readings], np.int64)
+        self._time = -math.inf if time is None else float(time)
+        if state["free_flow_time"] is not None:
+            self._free_flow_time = self._saved(state, "free_flow_time")
+
+    def _saved(self, state: Mapping[str, Any], name: str) -> FloatArray:
+        """A saved number for each link, with NaN for null."""
+        values = state[name]
+        is_list = isinstance(values, list | tuple | np.ndarray) and len(values) == len(self.links)
+        if not is_list or any(
+            isinstance(v, bool) or not isinstance(v, Real | None) for v in values
+        ):
+            raise ValueError(f"{name} must be {len(self.links)} numbers, one a link")
+        return np.array(values, float)
 
 
 @dataclass(frozen=True)

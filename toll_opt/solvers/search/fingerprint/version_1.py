@@ -1,11 +1,13 @@
-"""A digest of what an object holds, the same in every process and on every run.
+"""The digests of version 1 journals, which are still read and continued.
 
-A pickle won't do: it changes with the order of sets, with shared references and as caches fill.
+Version 1 knew a class by its name and attributes, left out our defaults, and knew a function by
+its bytecode. So our objects are first put as they were then, with the tables of `released`.
+Nothing here may change: `tests/stored` has journals that hold it to that.
 """
 
 import hashlib
 from collections.abc import Mapping, Set
-from dataclasses import MISSING, Field, fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -16,16 +18,14 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from toll_opt.network import Problem
+from toll_opt.network.corridor import SpeedDensity
+from toll_opt.solvers.search.fingerprint import classes, released
+from toll_opt.solvers.search.fingerprint.contents import file_digest
 
 
-def fingerprint(*things: object) -> str:
-    """Digest the contents of any objects.
-
-    A file counts by its bytes, and a function by its code and the values that it uses. Cached
-    properties and dataclass fields with `compare=False` don't count. An object with a
-    `__fingerprint__` method counts as what that returns.
-    """
-    return _digest(things, ())[:32]
+def fingerprint(thing: object) -> str:
+    """What the header of a version 1 journal has for this part of a study."""
+    return _digest([thing], ())[:32]
 
 
 def _digest(thing: Any, within: tuple[int, ...]) -> str:
@@ -45,7 +45,9 @@ def _digest(thing: Any, within: tuple[int, ...]) -> str:
 
 def _parts(thing: Any) -> Any:
     if isinstance(thing, type | ModuleType):
-        return [thing.__name__]
+        return [classes.lasting_name(thing)]
+    if (defaults := _released_attributes(thing)) is not None:
+        return [type(thing), _as_released(thing, defaults)]
     if hasattr(thing, "__fingerprint__"):
         return [type(thing), thing.__fingerprint__()]
     if isinstance(thing, list | tuple | Set):
@@ -53,21 +55,16 @@ def _parts(thing: Any) -> Any:
     if isinstance(thing, Mapping):
         return [frozenset(_digest(item, ()) for item in thing), *_by_key(thing)]
     if isinstance(thing, Path):
-        return [_file_digest(thing) if thing.is_file() else thing.name]
+        return [file_digest(thing) if thing.is_file() else thing.name]
     if isinstance(thing, FunctionType | MethodType | CodeType | partial):
         return _code(thing)
     if isinstance(thing, np.ndarray | pd.DataFrame | pd.Series | pd.Index) or issparse(thing):
         return _data(thing)
-    return [type(thing), _attributes(thing)]
+    return [type(thing), _held(thing)]
 
 
 def _by_key(mapping: Mapping[Any, Any]) -> list[Any]:
     return [mapping[key] for key in sorted(mapping, key=lambda key: _digest(key, ()))]
-
-
-def _file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _code(thing: Any) -> list[Any]:
@@ -101,9 +98,11 @@ def _data(thing: Any) -> list[Any]:
     return [thing.to_numpy(), *getattr(thing, "axes", ())]
 
 
-def _attributes(thing: Any) -> Any:
+def _held(thing: Any) -> Any:
     if is_dataclass(thing):
-        return {f.name: getattr(thing, f.name) for f in fields(thing) if _counts(thing, f)}
+        labels = ("name", "sources") if isinstance(thing, Problem) else ()
+        names = [f.name for f in fields(thing) if f.init and f.compare and f.name not in labels]
+        return {name: getattr(thing, name) for name in names}
     if getattr(thing, "__dict__", None):
         return {
             name: value
@@ -112,17 +111,24 @@ def _attributes(thing: Any) -> Any:
         }
     try:
         return thing.__reduce_ex__(4)
-    except TypeError:  # a compiled function has a name; a lock says nothing of the study
+    except TypeError:
         return getattr(thing, "__name__", None)
 
 
-def _counts(thing: Any, field: Field[Any]) -> bool:
-    # A problem's sources include the study file, whose budget may be raised before resuming.
-    is_label = isinstance(thing, Problem) and field.name in ("name", "sources")
-    if is_label or not (field.init and field.compare):
-        return False
-    if not type(thing).__module__.startswith("toll_opt."):
-        return True
-    # Our own defaults don't count, so that a release with more options still knows old journals.
-    default = field.default if field.default_factory is MISSING else field.default_factory()
-    return default is MISSING or _digest(default, ()) != _digest(getattr(thing, field.name), ())
+def _released_attributes(thing: Any) -> dict[str, Any] | None:
+    if not classes.is_ours(type(thing)):
+        return None
+    table = released.SPEED_DENSITIES if isinstance(thing, SpeedDensity) else released.ATTRIBUTES
+    return table.get(classes.lasting_name(type(thing)))
+
+
+def _as_released(thing: Any, defaults: dict[str, Any]) -> dict[str, Any]:
+    """The attributes that counted then. A newer one counts only if it changes the behaviour."""
+    added = [name for name in classes.attributes(thing) if name not in defaults]
+    defaults = defaults | {name: classes.former_value(thing, name) for name in added}
+    held = {name: getattr(thing, name, "gone") for name in defaults}
+    return {
+        name: value
+        for name, value in held.items()
+        if defaults[name] is MISSING or _digest(defaults[name], ()) != _digest(value, ())
+    }

@@ -1,0 +1,2 @@
+def rule(seen, slope):
+    return slope * seen.density
