@@ -80,7 +80,7 @@ ATTRIBUTES = {
     "Triangular": _attributes(_RELATION),
     "Trapezoidal": _attributes(f"{_RELATION} wave_speed"),
     "Quadratic": _attributes(f"{_RELATION} _critical"),
-    "Smulders": _attributes(f"{_RELATION} _critical _min_speed critical_speed"),
+    "Smulders": _attributes(f"{_RELATION} _min_speed critical_speed"),
     "Bottleneck": _attributes(
         "name capacity", free_flow_time=0, tollable=True, lower=0, upper=None
     ),
@@ -148,7 +148,7 @@ ATTRIBUTES = {
     "SimulatedTimes": _attributes("corridor", scenarios=100, seed=0),
     "CurrentSpeeds": _attributes("corridor"),
     "CommuteOnCells": _attributes("commute", relation="triangular", approach_width=3, gap=1e-3),
-    "Solvers": _attributes(lp="highs", nlp="ipopt", lp_options={}, nlp_options={}),
+    "Solvers": _attributes(lp="highs", nlp="toll_opt.ipopt", lp_options={}, nlp_options={}),
     # Policies
     "FixedTolls": _attributes(tolls={}),
     "TimeOfDayTolls": _attributes("times tolls", interpolate=False),
