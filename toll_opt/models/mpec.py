@@ -1,5 +1,6 @@
 """Second-best tolls as a mathematical program with equilibrium constraints (MPEC)."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,14 @@ from toll_opt.models.assignment import add_costs, add_flows, add_side_constraint
 from toll_opt.models.parts import new_block, require_small, weighted_sum
 from toll_opt.network import Assignment, Problem
 from toll_opt.network.demand import VariableDemand
+from toll_opt.network.limits import TollRules
 from toll_opt.network.paths import least_costs
 from toll_opt.network.pricing import Parameters, Pricing
 
 TOO_LARGE = "Use the gradient method, which has no such limit."
 
 
-def mpec(problem: Problem, pricing: Pricing) -> Any:
+def mpec(problem: Problem, pricing: TollRules | Sequence[str] | None = None) -> Any:
     """A block whose `objective`, when minimised, gives the best tolls that `pricing` allows.
 
         min  −(1 − w)·(user benefit − total cost) − w·β·v     over β = matrix·parameter
@@ -41,6 +43,7 @@ def mpec(problem: Problem, pricing: Pricing) -> Any:
         booth[name]: binary variables, only if `pricing.booths` is set.
     """
     require_small(problem, TOO_LARGE)
+    pricing = Pricing.of(pricing, problem)
     block, parameters = new_block(), pricing.parameters(problem)
     add_flows(block, problem)
     add_side_constraints(block, problem)

@@ -1,28 +1,29 @@
-"""A second-best pricing problem: which links may be tolled, how, and to what end."""
+"""Toll rules as the parameters of a design: the numbers to choose, and the tolls that they set."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse import csr_array
 
 from toll_opt.errors import InputError, listing
-from toll_opt.network.arrays import FloatArray, column, require_numbers, set_fields
+from toll_opt.network.arrays import FloatArray
 from toll_opt.network.assignment import Assignment
 from toll_opt.network.demand import FixedDemand, GravityDemand, VariableDemand
+from toll_opt.network.limits import Bound, TollRules, as_rules, bound_by_link
 from toll_opt.network.paths import least_costs
 from toll_opt.network.problem import Problem
-from toll_opt.network.scalars import require_count
+
+_ROUND_OFF = 1e-9  # of a step
 
 
 class Parameters(NamedTuple):
     """The numbers x to choose: tolls = matrix @ x, with lower ≤ x ≤ upper.
 
     Attributes:
-        names: a link, or the links of a group joined by `+`.
+        names: a link, a group's name, or the links of a group joined by `+`.
         matrix: a row for each link of the network, a column for each parameter.
         min_revenue, max_revenue: infinite where there is no limit.
         notes: states the default upper bound, if it applies.
@@ -46,70 +47,32 @@ class Parameters(NamedTuple):
         return max(self.min_revenue - revenue, revenue - self.max_revenue, 0.0)
 
 
-@dataclass(frozen=True)
-class Pricing:
-    """The tolls that may be set, in the network's units of time, and the aim.
+@dataclass(frozen=True, repr=False)
+class Pricing(TollRules):
+    """`TollRules` that start from a list of tollable links, with no subsidies by default.
 
-    Attributes:
-        tollable: the links that may be tolled.
-        lower, upper: bounds on the parameters: one number, or by link. Where neither this nor the
-            problem's limits give an upper bound, `default_upper` does.
-        shared: groups of links with one parameter, such as a cordon.
-        per_distance: a parameter is a rate on the link's length, not a toll.
-        revenue_weight: w in `value`. At 0 only net benefit counts, and at 1 only revenue.
-        booths: toll at most this many of the tollable links.
+    Where neither they nor the problem's limits give an upper bound, `default_upper` does.
     """
 
-    tollable: Sequence[str]
-    _: KW_ONLY
-    lower: float | Mapping[str, float] = 0.0
-    upper: float | Mapping[str, float] | None = None
-    shared: Sequence[Sequence[str]] = ()
-    per_distance: bool = False
-    min_revenue: float | None = None
-    max_revenue: float | None = None
-    revenue_weight: float = 0.0
-    booths: int | None = None
+    tollable: Sequence[str] = field()
+    lower: Bound = field(default=0.0, kw_only=True)
 
-    def __post_init__(self) -> None:
-        if any(isinstance(links, str) for links in (self.tollable, self.shared, *self.shared)):
-            raise InputError(
-                "Give tollable as a list of links, and shared as a list of lists of links."
-            )
-        shared = tuple(tuple(map(str, group)) for group in self.shared)
-        set_fields(self, tollable=tuple(map(str, self.tollable)), shared=shared)
-        if not self.tollable:
-            raise InputError("No link is tollable. Name at least one.")
-        if repeated := [link for link, count in Counter(self.tollable).items() if count > 1]:
-            raise InputError(f"Tollable links are repeated: {listing(repeated)}. Name each once.")
-        self._require_tollable([link for group in shared for link in group], "shared")
-        for name in "lower", "upper", "min_revenue", "max_revenue", "revenue_weight":
-            self._settle_numbers(name)
-        if not 0 <= self.revenue_weight <= 1:
-            raise InputError(f"revenue_weight must be from 0 to 1, not {self.revenue_weight}.")
-        if self.booths is not None:
-            require_count(0, booths=self.booths)
+    @classmethod
+    def of(cls, rules: TollRules | Iterable[str] | None, problem: Problem) -> "Pricing":
+        """Any form of the rules, or by default the problem's limits, with its links listed.
 
-    def _settle_numbers(self, name: str) -> None:
-        given = getattr(self, name)
-        if isinstance(given, Mapping) and name in ("lower", "upper"):
-            links = list(map(str, given))
-            self._require_tollable(links, name)
-            values = column(list(given.values()), len(links), name)
-            require_numbers(values, name, links, "any")
-            set_fields(self, **{name: dict(zip(links, values.tolist(), strict=True))})
-        elif given is not None or name in ("lower", "revenue_weight"):
-            values = column(given, 1, name)
-            require_numbers(values, "A pricing setting", [name], "any")
-            set_fields(self, **{name: float(values[0])})
-
-    def _require_tollable(self, links: Sequence[str], where: str) -> None:
-        tollable = set(self.tollable)
-        if others := [link for link in links if link not in tollable]:
-            raise InputError(
-                f"Links {listing(others)} are in {where}, but are not tollable. "
-                "Make them tollable, or take them out."
-            )
+        Such settings as a price step are taken from the problem's limits, if only they have one.
+        """
+        limits = problem.limits
+        rules = limits if rules is None else as_rules(rules)
+        rules.check(problem.network)
+        changes = _inherited(rules, limits)
+        if rules.tollable is None:
+            tollable = _open_roads(rules, problem)
+            changes |= {"tollable": tollable, "untollable": (), **_on_links(rules, tollable)}
+        if isinstance(rules, cls) and not changes:
+            return rules
+        return rules.as_form(cls, **changes)
 
     def value(self, assignment: Assignment) -> float:
         """The figure to minimise: −(1 − w)·net benefit − w·revenue."""
@@ -117,42 +80,41 @@ class Pricing:
         return -(1 - weight) * assignment.net_benefit - weight * assignment.revenue
 
     def parameters(self, problem: Problem) -> Parameters:
-        """The parameters on this problem, within both these limits and `problem.limits`."""
-        network, limits = problem.network, problem.limits
-        at = network.positions(self.tollable)
+        """The parameters on this problem, within both these rules and `problem.limits`."""
+        network = problem.network
         self._check_links(problem)
-        size = dict.fromkeys(self.tollable, 1.0)
-        if self.per_distance:
-            size = dict(zip(self.tollable, network.length[at].tolist(), strict=True))
-        groups = self._groups(problem, size)
-        names = tuple("+".join(group) for group in groups)
-        place = {link: k for k, group in enumerate(groups) for link in group}
-        entries = (list(size.values()), (at, [place[link] for link in self.tollable]))
-        matrix = csr_array(entries, shape=(len(network.links), len(groups)))
+        own = self.on(network)
+        both = (own, problem.limits.on(network))
+        size = {link: (own if own.lengths else both[1]).size(link) for link in self.tollable}
+        if flat := [link for link in self.tollable if not size[link]]:
+            raise InputError(
+                f"Links {listing(flat)} have no length to charge by. Take them out of tollable."
+            )
+        groups = join_groups(self, self._equal_groups(both, size))
+        place = {link: k for k, group in enumerate(groups.values()) for link in group}
+        entries = (network.positions(self.tollable), [place[link] for link in self.tollable])
+        matrix = csr_array((list(size.values()), entries), shape=(len(network.links), len(groups)))
 
-        def bounds(own: Any, limit: Mapping[str, float], group: list[str]) -> list[float]:
-            by_link = own if isinstance(own, Mapping) else dict.fromkeys(group, own)
-            found = [by_link[link] for link in group if by_link.get(link) is not None]
-            return found + [limit[link] / size[link] for link in group if link in limit]
-
-        floor = self.lower
-        if isinstance(floor, Mapping):
-            floor = {**dict.fromkeys(self.tollable, 0.0), **floor}
-        lower = np.array([max(bounds(floor, limits.lower, group)) for group in groups])
-        upper = np.array([min(bounds(self.upper, limits.upper, g), default=np.inf) for g in groups])
+        lower = np.full(len(groups), -np.inf)
+        upper = np.full(len(groups), np.inf)
+        for link, k in place.items():
+            for rules in both:
+                ratio = rules.size(link) / size[link]
+                floor = rules.lower.get(link, 0.0 if rules is own else -np.inf)
+                lower[k] = max(lower[k], floor * ratio)
+                upper[k] = min(upper[k], rules.upper.get(link, np.inf) * ratio)
         notes = []
         if np.isinf(upper).any():
             most = default_upper(problem)
-            rates = np.array([most / max(size[link] for link in group) for group in groups])
+            rates = np.array([most / max(size[a] for a in group) for group in groups.values()])
+            rates = np.maximum(rates, max(self.step or 0.0, self.min_toll or 0.0))
             upper = np.where(np.isinf(upper), np.maximum(lower, 0.0) + rates, upper)
             notes.append(
                 f"Where no upper bound was given, a toll is at most {most:g} above its least: "
                 "twice the cost of the dearest trip on a network loaded to capacity."
             )
-        if (crossed := np.flatnonzero(lower > upper)).size:
-            ranges = listing(f"{names[k]} ({lower[k]:g} > {upper[k]:g})" for k in crossed)
-            raise InputError(f"The lower bound is above the upper one on {ranges}. Widen them.")
-        found = Parameters(names, matrix, lower, upper, *self._revenue_range(problem), tuple(notes))
+        lower, upper = price_range(self, list(groups), lower, upper)
+        found = Parameters(tuple(groups), matrix, lower, upper, *_revenue_range(both), tuple(notes))
         forced = found.booths @ ((lower > 0) | (upper < 0))
         if self.booths is not None and forced > self.booths:
             raise InputError(
@@ -162,47 +124,162 @@ class Pricing:
         return found
 
     def _check_links(self, problem: Problem) -> None:
-        network, limits = problem.network, problem.limits
+        network = problem.network
+        limits = problem.limits.on(network)
+        network.positions(self.tollable)
         faults = {
-            "are untollable by the problem's limits": np.isin(network.links, limits.untollable),
-            "are virtual, and stand for no road": network.virtual,
-            "have no length to charge by": (network.length == 0) & self.per_distance,
+            "are untollable by the problem's limits": set(limits.untollable),
+            "are both tollable and untollable": set(self.untollable),
+            "are virtual, and stand for no road": set(network.links).difference(network.roads),
         }
         for fault, marked in faults.items():
-            if bad := [link for link in self.tollable if marked[network.link_index[link]]]:
+            if bad := [link for link in self.tollable if link in marked]:
                 raise InputError(f"Links {listing(bad)} {fault}. Take them out of tollable.")
-        charged = [link for link, least in limits.lower.items() if least > 0]
-        charged += [link for link, most in limits.upper.items() if most < 0]
-        self._require_tollable(charged, "the problem's limits with bounds that rule out zero")
+        self.require_tollable(
+            _charged(limits), "the problem's limits with bounds that rule out zero"
+        )
 
-    def _groups(self, problem: Problem, size: Mapping[str, float]) -> list[list[str]]:
-        """The links of each parameter. Groups that overlap become one."""
-        equal = [group for group in problem.limits.shared if any(link in size for link in group)]
-        for group in equal:
-            self._require_tollable(group, "a shared group of the problem's limits")
-            if len({size[link] for link in group}) > 1:
-                raise InputError(
-                    f"The problem's limits give {listing(group)} one toll, but their lengths "
-                    "differ. Turn per_distance off, or remove that group."
-                )
-        joined = DisjointSet(self.tollable)
-        for group in (*self.shared, *equal):
-            for link in group[1:]:
-                joined.merge(group[0], link)
-        groups: dict[str, list[str]] = {}
-        for link in self.tollable:
-            groups.setdefault(joined[link], []).append(link)
-        return list(groups.values())
+    def _equal_groups(
+        self, both: Sequence[TollRules], size: Mapping[str, float]
+    ) -> list[Sequence[str]]:
+        """The shared groups of these rules and the problem's that have a tollable link."""
+        groups = []
+        for rules in both:
+            for group in rules.group_links:
+                if not any(link in size for link in group):
+                    continue
+                self.require_tollable(group, "a shared group of the problem's limits")
+                if len({size[link] / rules.size(link) for link in group}) > 1:
+                    raise InputError(
+                        f"The rules give {listing(group)} one toll and one rate, but their "
+                        "lengths differ. Turn per_distance off, or remove that group."
+                    )
+                groups.append(group)
+        return groups
 
-    def _revenue_range(self, problem: Problem) -> tuple[float, float]:
-        both = (self, problem.limits)
-        least = max((s.min_revenue for s in both if s.min_revenue is not None), default=-np.inf)
-        most = min((s.max_revenue for s in both if s.max_revenue is not None), default=np.inf)
-        if least > most:
+
+def join_groups(rules: TollRules, groups: Iterable[Sequence[str]]) -> dict[str, tuple[str, ...]]:
+    """Each parameter's name and links, in the order of `rules.tollable`."""
+    links = rules.tollable or ()
+    joined = DisjointSet(links)
+    for group in groups:
+        for link in group[1:]:
+            joined.merge(group[0], link)
+    members: dict[str, list[str]] = {}
+    for link in links:
+        members.setdefault(joined[link], []).append(link)
+    named = rules.shared if isinstance(rules.shared, Mapping) else {}
+    names = {joined[group[0]]: name for name, group in named.items() if group}
+    found = {names.get(root, "+".join(group)): tuple(group) for root, group in members.items()}
+    if len(found) < len(members):
+        raise InputError("A shared group has the name of a tolled link. Rename the group.")
+    return found
+
+
+def price_range(
+    rules: TollRules, names: Sequence[str], lower: FloatArray, upper: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The bounds, drawn in to the nearest prices that the step and the least toll allow."""
+    if (crossed := np.flatnonzero(lower > upper)).size:
+        ranges = listing(f"{names[k]} ({lower[k]:g} > {upper[k]:g})" for k in crossed.tolist())
+        raise InputError(f"The lower bound is above the upper one on {ranges}. Widen them.")
+    lower = price_above(rules, lower)
+    upper = price_below(rules, upper)
+    if (empty := np.flatnonzero(lower > upper)).size:
+        raise InputError(
+            f"No toll within the bounds of {listing(names[k] for k in empty.tolist())} meets step and "
+            "min_toll. Widen the bounds, or make those smaller."
+        )
+    return lower, upper
+
+
+def price_above(rules: TollRules, values: FloatArray) -> FloatArray:
+    """For each value, the least price at or above it that the step and the least toll allow."""
+    if rules.min_toll:
+        too_small = np.abs(values) < rules.min_toll
+        values = np.where(too_small, rules.min_toll * (values > 0), values)
+    if rules.step:
+        # Rounding to figures makes three steps of 0.1 the 0.3 that a sign would show.
+        figures = 12 - int(np.log10(rules.step))
+        values = np.round(np.ceil(values / rules.step - _ROUND_OFF) * rules.step, figures)
+    if rules.min_toll:  # a step up from a subsidy may have ended short of the least one
+        values = np.where(np.abs(values) < rules.min_toll * (1 - _ROUND_OFF), 0.0, values)
+    return values + 0.0
+
+
+def price_below(rules: TollRules, values: FloatArray) -> FloatArray:
+    """For each value, the greatest price at or below it that the step and the least toll allow."""
+    return 0.0 - price_above(rules, -values)
+
+
+def nearest_price(rules: TollRules, values: FloatArray) -> FloatArray:
+    """For each value, the nearest price that the step and the least toll allow."""
+    below = price_below(rules, values)
+    above = price_above(rules, values)
+    return np.where(values - below <= above - values, below, above)
+
+
+def _inherited(rules: TollRules, limits: TollRules) -> dict[str, object]:
+    """The settings that the problem's limits add to these rules."""
+    changes: dict[str, object] = {}
+    for name in limits.uses(
+        *("booths", "step", "min_toll", "by_class", "booth_costs"),
+        *("cost_per_booth", "cost_per_transaction", "revenue_weight"),
+    ):
+        theirs = getattr(limits, name)
+        ours = getattr(rules, name)
+        if not rules.uses(name):
+            changes[name] = theirs
+        elif name in ("booths", "min_toll"):
+            changes[name] = min(ours, theirs) if name == "booths" else max(ours, theirs)
+        elif ours != theirs:
             raise InputError(
-                f"min_revenue ({least:g}) is above max_revenue ({most:g}). Widen them."
+                f"{name} is {ours} here, but {theirs} in the problem's limits. Give it once."
             )
-        return least, most
+    return changes
+
+
+def _open_roads(rules: TollRules, problem: Problem) -> list[str]:
+    """The roads that neither these rules nor the problem's limits keep free."""
+    both = [each.on(problem.network) for each in (rules, problem.limits)]
+    free = {link for each in both for link in each.untollable}
+    groups = [group for each in both for group in each.shared]
+    for _ in groups:  # a link that shares its toll with a free one is free
+        free = free.union(*(group for group in groups if free.intersection(group)))
+    if clash := [link for link in _charged(both[0]) if link in free]:
+        raise InputError(
+            f"Links {listing(clash)} must stay free, but their bounds rule out zero. Drop one rule."
+        )
+    return [link for link in problem.network.roads if link not in free]
+
+
+def _on_links(rules: TollRules, links: Sequence[str]) -> dict[str, object]:
+    """The fields that name links, without those that are not among `links`."""
+    kept = set(links)
+    changes: dict[str, object] = {
+        name: {link: value for link, value in by_link.items() if link in kept}
+        for name in ("lower", "upper", "lengths")
+        if isinstance(by_link := getattr(rules, name), Mapping)
+    }
+    if isinstance(rules.shared, Mapping):
+        changes["shared"] = {name: g for name, g in rules.shared.items() if kept.issuperset(g)}
+    else:
+        changes["shared"] = [group for group in rules.shared if kept.issuperset(group)]
+    return changes
+
+
+def _charged(limits: TollRules) -> list[str]:
+    """The links whose own bounds rule out zero."""
+    above = [link for link, least in bound_by_link(limits.lower, ()).items() if least > 0]
+    return above + [link for link, most in bound_by_link(limits.upper, ()).items() if most < 0]
+
+
+def _revenue_range(both: Sequence[TollRules]) -> tuple[float, float]:
+    least = max((s.min_revenue for s in both if s.min_revenue is not None), default=-np.inf)
+    most = min((s.max_revenue for s in both if s.max_revenue is not None), default=np.inf)
+    if least > most:
+        raise InputError(f"min_revenue ({least:g}) is above max_revenue ({most:g}). Widen them.")
+    return least, most
 
 
 def default_upper(problem: Problem) -> float:

@@ -15,6 +15,7 @@ from toll_opt.design.tuning import Search, tune
 from toll_opt.errors import InfeasibleError, InputError, SolveError, unknown
 from toll_opt.network import Assignment, Problem
 from toll_opt.network.arrays import FloatArray
+from toll_opt.network.limits import TollRules
 from toll_opt.network.pricing import Parameters, Pricing
 from toll_opt.network.scalars import require_count, require_time_limit
 from toll_opt.oracles.interface import Outcome
@@ -40,7 +41,7 @@ class _Found(NamedTuple):
 
 def second_best(
     problem: Problem,
-    pricing: Pricing | Sequence[str],
+    pricing: TollRules | Sequence[str] | None = None,
     method: str | Search = "gradient",
     *,
     starts: int | None = None,
@@ -57,7 +58,8 @@ def second_best(
         time_limit: seconds for the search. Then, or on Ctrl-C, the best so far comes back.
     """
     started = time.perf_counter()
-    pricing = pricing if isinstance(pricing, Pricing) else Pricing(pricing)
+    pricing = Pricing.of(pricing, problem)
+    pricing.refuse("This method", "step", "min_toll", "by_class")
     bounds, name = pricing.parameters(problem), getattr(method, "method", method)
     if name not in METHODS:
         raise unknown("method", name, METHODS)

@@ -39,7 +39,9 @@ def run_study(study: Study, options: RunOptions) -> SecondBest:
 
 
 def run_settings(problem: Problem, settings: SecondBestSettings, options: RunOptions) -> SecondBest:
-    pricing = Pricing(**{field.name: getattr(settings, field.name) for field in fields(Pricing)})
+    pricing = Pricing(
+        **{f.name: getattr(settings, f.name) for f in fields(Pricing) if hasattr(settings, f.name)}
+    )
     run = {name: getattr(settings, name) for name in ("starts", "seed", "time_limit")}
     run |= options.given("seed", "time_limit", "solvers")
     where = options.given("workers", "scheduler", "journal")
