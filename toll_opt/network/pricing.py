@@ -186,9 +186,10 @@ def price_range(
     lower = price_above(rules, lower)
     upper = price_below(rules, upper)
     if (empty := np.flatnonzero(lower > upper)).size:
+        where = listing(names[k] for k in empty.tolist())
         raise InputError(
-            f"No toll within the bounds of {listing(names[k] for k in empty.tolist())} meets step and "
-            "min_toll. Widen the bounds, or make those smaller."
+            f"No toll within the bounds of {where} meets step and min_toll. Widen the bounds, or "
+            "make those smaller."
         )
     return lower, upper
 
