@@ -15,7 +15,9 @@ from typing import Any
 # Old module: its new path. A package takes its modules with it.
 MODULES = {
     "cli.designs": "cli.first_best",
+    "oracles.corridor.baselines": "oracles.policies.lane_baselines",
     "oracles.corridor.newton": "solvers.dynamic.lane_newton",
+    "oracles.corridor.pricing": "oracles.policies.rolling_horizon",
     "oracles.delta": "oracles.policies.delta",
     "oracles.dynamic.families": "oracles.policies.dynamic_families",
     "oracles.dynamic.policies": "oracles.policies.dynamic",
@@ -44,11 +46,19 @@ NAMES = {
     "cli.designs:assign": "cli.assignment:assign",
     "cli.designs:frontier": "cli.second_best:frontier",
     "cli.designs:second_best": "cli.second_best:second_best",
+    "design.managed_lane:Triangular": "network.corridor.speed:TriangularSpeeds",
     "design.tuning.runs:mean_record": "design.tuning.records:mean_record",
     "network.arrays:settle": "network.arrays:set_fields",
+    "network.corridor.speed:Triangular": "network.corridor.speed:TriangularSpeeds",
+    "network.corridor:Triangular": "network.corridor.speed:TriangularSpeeds",
+    "oracles.corridor:FeedbackRules": "oracles.policies.lane_baselines:FeedbackRules",
+    "oracles.corridor:OccupancyFeedback": "oracles.policies.lane_baselines:OccupancyFeedback",
+    "oracles.corridor:PriceSchedules": "oracles.policies.lane_baselines:PriceSchedules",
+    "oracles.corridor:RollingHorizon": "oracles.policies.rolling_horizon:RollingHorizon",
     "oracles.policies:fixed_tolls": "oracles.policies.fixed:fixed_tolls",
     "oracles.policies:link_names": "oracles.policies.fixed:link_names",
     "report.plots.style:settle_ticks": "report.plots.style:freeze_ticks",
+    "solvers.search.executors:open_runner": "solvers.search.remote:open_runner",
 }
 
 _ROOT = "toll_opt."
@@ -125,3 +135,5 @@ class _WithMovedNames(SourceFileLoader):
         moved = _names_moved_from(module.__name__.removeprefix(_ROOT))
         vars(module)["__getattr__"] = partial(_moved_name, module.__name__, moved)
         super().exec_module(module)
+        if "__all__" in vars(module):  # so that `import *` gives all that it did
+            module.__all__ += [name for name in moved if name not in module.__all__]

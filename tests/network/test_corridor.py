@@ -8,7 +8,7 @@ from toll_opt.network.corridor import (
     Greenshields,
     LaneChoice,
     Profile,
-    Triangular,
+    TriangularSpeeds,
 )
 
 CURVE = Greenshields(60, 120)
@@ -39,7 +39,7 @@ def test_a_profile_is_linear_both_ways_and_level_beyond():
 
 def test_critical_densities():
     assert CURVE.critical_density == pytest.approx(60)
-    assert Triangular(65, 150, 2000).critical_density == pytest.approx(2000 / 65)
+    assert TriangularSpeeds(65, 150, 2000).critical_density == pytest.approx(2000 / 65)
 
 
 @pytest.mark.parametrize(

@@ -7,13 +7,10 @@ from scipy.special import expit
 from toll_opt.design.tuning import Search, tune
 from toll_opt.network.corridor import GeneralLane, Greenshields, LaneChoice, Profile
 from toll_opt.oracles.conformance import check_oracle
-from toll_opt.oracles.corridor import (
-    CorridorOracle,
-    OccupancyFeedback,
-    RollingHorizon,
-    SimulatedTimes,
-)
+from toll_opt.oracles.corridor import CorridorOracle, SimulatedTimes
 from toll_opt.oracles.policies import FixedTolls, LinkTolls, TimeOfDayTolls
+from toll_opt.oracles.policies.lane_baselines import OccupancyFeedback
+from toll_opt.oracles.policies.rolling_horizon import RollingHorizon
 
 
 @pytest.fixture

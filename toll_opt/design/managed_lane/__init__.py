@@ -13,18 +13,16 @@ from toll_opt.network.corridor import (
     MeasuredSpeeds,
     Profile,
     SpeedDensity,
-    Triangular,
+    TriangularSpeeds,
     characteristic_line,
 )
-from toll_opt.oracles.corridor import (
-    CorridorOracle,
-    CurrentSpeeds,
+from toll_opt.oracles.corridor import CorridorOracle, CurrentSpeeds, SimulatedTimes
+from toll_opt.oracles.policies.lane_baselines import (
     FeedbackRules,
     OccupancyFeedback,
     PriceSchedules,
-    RollingHorizon,
-    SimulatedTimes,
 )
+from toll_opt.oracles.policies.rolling_horizon import RollingHorizon
 
 __all__ = [
     "Baselines",
@@ -44,7 +42,7 @@ __all__ = [
     "RollingHorizon",
     "SimulatedTimes",
     "SpeedDensity",
-    "Triangular",
+    "TriangularSpeeds",
     "calibrate_choice",
     "characteristic_line",
     "compare_policies",

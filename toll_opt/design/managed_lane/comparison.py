@@ -13,9 +13,11 @@ from toll_opt.design.tuning import Search, tune
 from toll_opt.errors import InputError, unknown
 from toll_opt.network.corridor import Corridor
 from toll_opt.network.scalars import require_count
-from toll_opt.oracles.corridor import CorridorOracle, FeedbackRules, PriceSchedules, RollingHorizon
+from toll_opt.oracles.corridor import CorridorOracle
 from toll_opt.oracles.interface import FIGURES, Outcome, Policy, PolicyFamily
 from toll_opt.oracles.policies.fixed import LinkTolls, TimeOfDayTolls
+from toll_opt.oracles.policies.lane_baselines import FeedbackRules, PriceSchedules
+from toll_opt.oracles.policies.rolling_horizon import RollingHorizon
 from toll_opt.solvers.search.methods import with_own_journal
 
 BASELINES = ("flat", "time-of-day", "occupancy-feedback")

@@ -14,7 +14,7 @@ from toll_opt.network.corridor import (
     MeasuredSpeeds,
     Profile,
     SpeedDensity,
-    Triangular,
+    TriangularSpeeds,
 )
 from toll_opt.network.corridor.line import Fallback
 
@@ -32,7 +32,7 @@ _Varying: TypeAlias = (
 
 _CURVES: dict[str, tuple[Any, tuple[str, ...]]] = {
     "greenshields": (Greenshields, ("free_flow_speed", "jam_density")),
-    "triangular": (Triangular, ("free_flow_speed", "jam_density", "capacity")),
+    "triangular": (TriangularSpeeds, ("free_flow_speed", "jam_density", "capacity")),
     "measured": (MeasuredSpeeds, ("densities", "speeds")),
 }
 

@@ -14,7 +14,8 @@ from toll_opt.errors import InputError
 from toll_opt.io import Study, read_study
 from toll_opt.io.reading import naming
 from toll_opt.network.corridor import Corridor, LaneChoice
-from toll_opt.oracles.corridor import CurrentSpeeds, RollingHorizon, SimulatedTimes
+from toll_opt.oracles.corridor import CurrentSpeeds, SimulatedTimes
+from toll_opt.oracles.policies.rolling_horizon import RollingHorizon
 from toll_opt.solvers.backends.access import Solvers
 
 

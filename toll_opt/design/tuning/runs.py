@@ -16,9 +16,10 @@ from toll_opt.design.tuning.stored_tables import store_tables
 from toll_opt.errors import InputError, TollOptError, unknown
 from toll_opt.oracles.interface import FIGURES, Oracle, Outcome, Policy, PolicyFamily
 from toll_opt.solvers.search.box import Point
-from toll_opt.solvers.search.executors import Runner, WorkerLost, open_runner
+from toll_opt.solvers.search.executors import Runner, WorkerLost
 from toll_opt.solvers.search.journal import Journal
 from toll_opt.solvers.search.methods import Search
+from toll_opt.solvers.search.remote import open_runner
 
 Objective: TypeAlias = str | Callable[[Outcome], float]
 

@@ -5,7 +5,12 @@ from toll_opt.network.corridor.general_lane import GeneralLane
 from toll_opt.network.corridor.layout import Corridor
 from toll_opt.network.corridor.line import Line, characteristic_line
 from toll_opt.network.corridor.profile import Profile
-from toll_opt.network.corridor.speed import Greenshields, MeasuredSpeeds, SpeedDensity, Triangular
+from toll_opt.network.corridor.speed import (
+    Greenshields,
+    MeasuredSpeeds,
+    SpeedDensity,
+    TriangularSpeeds,
+)
 
 __all__ = [
     "Corridor",
@@ -16,6 +21,6 @@ __all__ = [
     "MeasuredSpeeds",
     "Profile",
     "SpeedDensity",
-    "Triangular",
+    "TriangularSpeeds",
     "characteristic_line",
 ]

@@ -10,9 +10,13 @@ import numpy as np
 from toll_opt.errors import InputError
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.corridor.profile import increasing
+from toll_opt.network.dynamic import Triangular
 from toll_opt.network.scalars import require_positive
 
 _PIECES = 512  # of the table, on each side of the critical density
+_ZOOMS = 4  # in the search for the critical density, each on a grid round the last one's peak
+_ZOOM_STEPS = 1000
+_ROUND_OFF = 1e-9  # of the free-flow speed
 
 
 class SpeedDensity(ABC):
@@ -31,10 +35,10 @@ class SpeedDensity(ABC):
     def critical_density(self) -> float:
         """The density of the greatest flow."""
         lower, upper = 0.0, self.jam_density
-        for _ in range(4):
-            density = np.linspace(lower, upper, 1001)
+        for _ in range(_ZOOMS):
+            density = np.linspace(lower, upper, _ZOOM_STEPS + 1)
             peak = int(np.argmax(density * self.speed(density)))
-            lower, upper = density[max(peak - 1, 0)], density[min(peak + 1, 1000)]
+            lower, upper = density[max(peak - 1, 0)], density[min(peak + 1, _ZOOM_STEPS)]
         return float(density[peak])
 
     @cached_property
@@ -43,7 +47,7 @@ class SpeedDensity(ABC):
         corners = [0, self.critical_density, self.jam_density]
         density = np.interp(np.arange(2 * _PIECES + 1), [0, _PIECES, 2 * _PIECES], corners)
         speed = np.array(self.speed(density), float)
-        rise, rounding = np.diff(density * speed), 1e-9 * speed[0]
+        rise, rounding = np.diff(density * speed), _ROUND_OFF * speed[0]
         falls = speed[0] > 0 and (np.diff(speed) <= rounding).all() and abs(speed[-1]) <= rounding
         if not falls or (rise[:_PIECES] < -rounding).any() or (rise[_PIECES:] > rounding).any():
             raise InputError(
@@ -74,8 +78,8 @@ class Greenshields(SpeedDensity):
 
 
 @dataclass(frozen=True)
-class Triangular(SpeedDensity):
-    """Free flow up to `capacity`, and then a flow that falls in a straight line to zero."""
+class TriangularSpeeds(SpeedDensity):
+    """The speeds of one lane under the `Triangular` relation of flow to density."""
 
     free_flow_speed: float
     jam_density: float
@@ -93,8 +97,9 @@ class Triangular(SpeedDensity):
             )
 
     def speed(self, density: FloatArray) -> FloatArray:
-        critical = self.capacity / self.free_flow_speed
-        wave = self.capacity / (self.jam_density - critical)
+        relation = Triangular(self.free_flow_speed, self.capacity, self.jam_density)
+        critical = float(relation.critical_density[0])
+        wave = float(relation.congested.speed[0])
         return wave * (self.jam_density / np.maximum(density, critical) - 1)
 
 

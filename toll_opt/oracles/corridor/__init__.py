@@ -1,18 +1,9 @@
-"""A managed lane beside a stochastic general lane: the simulator, and the policies for it."""
+"""The simulator of a managed lane beside a stochastic general lane.
 
-from toll_opt.oracles.corridor.baselines import FeedbackRules, OccupancyFeedback, PriceSchedules
+Its policies are `policies.rolling_horizon` and `policies.lane_baselines`.
+"""
+
 from toll_opt.oracles.corridor.oracle import CorridorOracle
 from toll_opt.oracles.corridor.prediction import CurrentSpeeds, SimulatedTimes, Traffic, Trips
-from toll_opt.oracles.corridor.pricing import RollingHorizon
 
-__all__ = [
-    "CorridorOracle",
-    "CurrentSpeeds",
-    "FeedbackRules",
-    "OccupancyFeedback",
-    "PriceSchedules",
-    "RollingHorizon",
-    "SimulatedTimes",
-    "Traffic",
-    "Trips",
-]
+__all__ = ["CorridorOracle", "CurrentSpeeds", "SimulatedTimes", "Traffic", "Trips"]

@@ -1,4 +1,4 @@
-"""Where evaluations run: here, in other processes, or on a Dask cluster."""
+"""Running evaluations in this process, and what the runners of `remote` have in common."""
 
 import pickle
 from collections.abc import Callable, Iterator, Sequence
@@ -42,11 +42,3 @@ def pack(study: object) -> bytes:
             f"The study can't be sent to workers: {error}. Keep no open files or locks in it, or "
             "use one worker."
         ) from None
-
-
-def open_runner(task: Callable[[Any], Any], workers: int, scheduler: str | None) -> Runner:
-    if workers == 1 and scheduler is None:
-        return Runner(task)
-    from toll_opt.solvers.search.remote import Cluster, Processes
-
-    return Processes(task, workers) if scheduler is None else Cluster(task, scheduler)

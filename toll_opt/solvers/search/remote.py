@@ -23,6 +23,13 @@ _worker = threading.local()
 _stopping = threading.Event()
 
 
+def open_runner(task: Callable[[Any], Any], workers: int, scheduler: str | None) -> Runner:
+    """A runner on the Dask cluster at an address, or else on so many processes. Close it after."""
+    if scheduler is not None:
+        return Cluster(task, scheduler)
+    return Runner(task) if workers == 1 else Processes(task, workers)
+
+
 class _Remote(Runner):
     def __init__(self, task: Callable[[Any], Any]) -> None:
         super().__init__(task)

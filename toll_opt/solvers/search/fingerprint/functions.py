@@ -191,7 +191,9 @@ def _may_define(node: _Definition, code: CodeType) -> bool:
     if code.co_name != "<lambda>" or node.lineno != code.co_firstlineno:
         return False
     # A line may hold several lambdas. The right one's body spans all of the instructions.
-    body: Any = node.body
+    # A constant's instruction may span the whole lambda, as does one that makes an inner lambda.
+    has_inner_code = any(isinstance(constant, CodeType) for constant in code.co_consts)
+    body: Any = node.body if has_inner_code else node
     spans: list[Any] = [span for span in code.co_positions() if span[2] != span[3]]
     return bool(spans) and all(
         (body.lineno, body.col_offset) <= (line, column)

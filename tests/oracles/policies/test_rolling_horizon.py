@@ -10,8 +10,10 @@ from toll_opt.cases.yang_saigal_zhou import STEADY_STATES
 from toll_opt.design.managed_lane import load_corridor
 from toll_opt.errors import InputError
 from toll_opt.network.corridor import LaneChoice
-from toll_opt.oracles.corridor import CorridorOracle, CurrentSpeeds, RollingHorizon, newton
+from toll_opt.oracles.corridor import CorridorOracle, CurrentSpeeds
+from toll_opt.oracles.policies.rolling_horizon import RollingHorizon
 from toll_opt.solvers.backends.access import solve
+from toll_opt.solvers.dynamic import lane_newton
 
 METHODS = ["newton", "ipopt"]
 
@@ -28,14 +30,14 @@ def paper():
 @pytest.fixture
 def no_stalls(monkeypatch):
     """Keep Ipopt from covering for a Newton method that fails."""
-    method = newton.shadow_prices
+    method = lane_newton.shadow_prices
 
     def strict(line):
         found = method(line)
         assert found is not None
         return found
 
-    monkeypatch.setattr(newton, "shadow_prices", strict)
+    monkeypatch.setattr(lane_newton, "shadow_prices", strict)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -126,7 +128,7 @@ def test_the_two_methods_agree(corridor, seed, no_stalls):
 
 
 def test_a_stall_is_handed_to_ipopt(paper, monkeypatch):
-    monkeypatch.setattr(newton, "_ITERATIONS", 2)
+    monkeypatch.setattr(lane_newton, "_ITERATIONS", 2)
     assert round(RollingHorizon(paper, steady(25)).prices(20)["price"].iloc[0], 3) == 8.654
 
 

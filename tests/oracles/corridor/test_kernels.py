@@ -14,13 +14,13 @@ from toll_opt.network.corridor import (
     MeasuredSpeeds,
     Profile,
     SpeedDensity,
-    Triangular,
+    TriangularSpeeds,
     layout,
 )
 from toll_opt.oracles.corridor import CorridorOracle, CurrentSpeeds, SimulatedTimes, Traffic, Trips
 from toll_opt.oracles.policies import FixedTolls
 
-GREENSHIELDS, TRIANGULAR = Greenshields(60, 120), Triangular(60, 120, 1800)
+GREENSHIELDS, TRIANGULAR = Greenshields(60, 120), TriangularSpeeds(60, 120, 1800)
 
 
 class Cubic(SpeedDensity):

@@ -18,7 +18,7 @@ from toll_opt.oracles.corridor.lanes import CorridorObservation, require_pairs
 from toll_opt.oracles.corridor.prediction import Predictor, SimulatedTimes, Traffic, Trips, predict
 from toll_opt.oracles.interface import READINGS, Controller, Observation, Signal
 from toll_opt.solvers.backends.access import Solvers, solve
-from toll_opt.solvers.dynamic import lane_newton as newton
+from toll_opt.solvers.dynamic import lane_newton
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +120,7 @@ class RollingHorizon:
         """The entrance's own prices. They follow in closed form from the shadow prices of room."""
         own, shadow = slice(line.own), np.zeros(len(line.entrances))
         if not (line.at_top | line.closed)[0, own].all() and (binding := line.binding()):
-            found = newton.shadow_prices(binding) if self.method == "newton" else None
+            found = lane_newton.shadow_prices(binding) if self.method == "newton" else None
             shadow = _pyomo_shadow_prices(binding, self.solvers) if found is None else found
         return np.where(line.closed, np.inf, line.best_price(shadow @ line.passes))[0, own]
 
