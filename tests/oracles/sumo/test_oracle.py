@@ -87,6 +87,33 @@ def test_vehicles_with_stops_and_closed_roads_are_respected(own, grid, tmp_path)
     assert outcome.detail["trips"].toll.tolist() == [1e6, 0]
 
 
+@pytest.mark.parametrize("reroute", [True, False])
+def test_only_the_edges_driven_are_charged(own, reroute):
+    routes = f'<route id="r" edges="{STRAIGHT}"/>'
+    routes += '<vehicle id="early" depart="0" route="r" arrivalEdge="1"/>'
+    routes += '<vehicle id="late" depart="100" route="r" departEdge="1"/>'
+    routes += '<flow id="any" begin="200" period="50" number="12" route="r" arrivalEdge="random"/>'
+    tolls = dict(zip(STRAIGHT.split(), [1, 2, 4], strict=True))
+    paid = own(routes, reroute=reroute).evaluate(FixedTolls(tolls)).detail["trips"].toll
+    assert paid[:2].tolist() == [3, 6]
+    assert set(paid[2:]) == {1, 3, 7}
+
+
+def test_a_detour_ends_on_the_arrival_edge(own):
+    route = '<route edges="W1-r1c1 r1c1-r1c2 r1c2-r2c2 r2c2-r2c1 r2c1-W2"/>'
+    oracle = own(f'<flow id="f" period="99" number="2" arrivalEdge="3">{route}</flow>')
+    outcome = oracle.evaluate(FixedTolls({"r2c2-r2c1": 1, "r2c1-W2": 10}))
+    assert outcome.detail["trips"].toll.tolist() == [1, 1]
+
+
+def test_a_vehicle_that_is_removed_pays_no_further(own, tmp_path):
+    sink = tmp_path / "sink.add.xml"
+    sink.write_text('<additional><vaporizer id="r1c1-r1c2" begin="0" end="999"/></additional>')
+    car = f'<vehicle id="car" depart="0"><route edges="{STRAIGHT}"/></vehicle>'
+    oracle = own(car, reroute=False, options=["--additional-files", sink])
+    assert oracle.evaluate(FixedTolls({"W1-r1c1": 1, "r1c2-E1": 100})).revenue == 1
+
+
 def test_a_road_closed_during_the_run_is_avoided(own, tmp_path):
     closure = tmp_path / "closure.add.xml"
     closure.write_text(
@@ -102,9 +129,11 @@ def test_a_road_closed_during_the_run_is_avoided(own, tmp_path):
 def test_a_run_may_start_from_a_saved_state(grid, tmp_path):
     state = tmp_path / "state.xml"
     saving = ["--save-state.times", "100", "--save-state.files", state]
-    SumoOracle(grid, end=110, options=saving).evaluate(FixedTolls())
+    policy = DeltaTolling(4)
+    paid = SumoOracle(grid, end=110, options=saving).evaluate(policy).revenue
+    assert paid == SumoOracle(grid, end=110).evaluate(policy).revenue > 0
     resumed = SumoOracle(grid, options=["--load-state", state, "--begin", "100"])
-    trips = resumed.evaluate(DeltaTolling(4)).detail["trips"]
+    trips = resumed.evaluate(policy).detail["trips"]
     assert trips.departure.min() < 100
     assert trips.arrived.all()
 

@@ -1,8 +1,8 @@
 import pytest
 
-from toll_opt.errors import InputError
+from toll_opt.errors import InputError, InputWarning
 from toll_opt.io import load, read_study
-from toll_opt.network import BPR, FixedDemand, Network, Problem
+from toll_opt.network import BPR, FixedDemand, LinearDemand, Network, Problem
 from toll_opt.oracles.policies import FixedTolls
 from toll_opt.oracles.sumo import SumoOracle, write_grid, write_scenario
 from toll_opt.oracles.sumo.settings import SumoSettings
@@ -42,13 +42,68 @@ def test_the_profile_shapes_departures_and_capacity_gives_lanes(tmp_path):
     assert (tmp_path / "scenario.net.xml").read_text().count('<lane id="a-b_') == 2
 
 
+def tolls_paid(problem, folder, tolls):
+    """The distinct sums that drivers pay. Every trip must finish."""
+    scenario = write_scenario(problem, folder, trips=30, duration=300, capacity_scale=1)
+    trips = SumoOracle(scenario).evaluate(FixedTolls(tolls)).detail["trips"]
+    assert trips.arrived.all()
+    return set(trips.toll)
+
+
+def test_ids_that_sumo_refuses_or_that_clash_with_ours(tmp_path):
+    nodes = [
+        "Old Town",
+        "Old_Town",
+        ":x",
+        "Old Town.zone",
+        "Zü <&>",
+        "a|b;",
+        "東京",
+        "z",
+        "%20",
+    ]
+    links = ["High St", "High_St", "Old Town.in", 'the "A1"', ":1", "50%, or\tso", "Straße", "é é"]
+    network = Network(nodes[:-1], nodes[1:], BPR([0.1] * 8, 1800), links=links)
+    problem = Problem(network, FixedDemand([(nodes[0], nodes[-1])], [100]))
+    assert tolls_paid(problem, tmp_path, {link: 2**i for i, link in enumerate(links)}) == {255}
+
+
+@pytest.mark.parametrize(
+    "places",
+    [
+        {},
+        {"a": (0, 0), "c": (2, 0)},
+        dict.fromkeys("abc", (5, 5)),
+        {"a": (0, 0), "b": (100, 0), "c": (0, 1)},
+    ],
+    ids=["none", "some", "one place", "hairpin"],
+)
+def test_coordinates_loops_and_parallel_links_close_no_route(tmp_path, places):
+    network = Network("abbb", "bbcc", BPR([0.5] * 4, 1800), coordinates=places)
+    problem = Problem(network, FixedDemand([("a", "c")], [100]))
+    for dear, cheap in ("b-c", "b-c#2"), ("b-c#2", "b-c"):
+        assert tolls_paid(problem, tmp_path, {"b-b": 7, dear: 1e6, cheap: 1}) == {1}
+
+
+def test_a_zone_of_several_nodes_is_left_by_any_and_crossed_by_none(tmp_path):
+    links = "from,to,free_flow_time,capacity\n1,3,1,1800\n2,3,1,1800\n4,1,1,1800\n"
+    (tmp_path / "links.csv").write_text(links)
+    (tmp_path / "nodes.csv").write_text("node,x,y,zone\n1,0,0,7\n2,0,8,7\n3,8,4,8\n4,-8,0,9\n")
+    (tmp_path / "demand.csv").write_text("origin,destination,trips\n7,8,200\n9,8,200\n")
+    assert tolls_paid(load(tmp_path), tmp_path / "sumo", {"1-3": 1e6, "2-3": 5}) == {5, 1e6}
+
+
+def test_elastic_demand_is_fixed_at_its_equilibrium(tmp_path):
+    network = Network("a", "b", BPR([2.0], 1800, b=0))
+    problem = Problem(network, LinearDemand([("a", "b")], 920, 100))
+    with pytest.warns(InputWarning, match="response to cost"):
+        write_scenario(problem, tmp_path)
+    assert 'period="exp(0.2)"' in (tmp_path / "scenario.rou.xml").read_text()  # 720 an hour
+
+
 def test_what_cannot_be_written_is_named(tmp_path):
-    with pytest.raises(InputError, match="needs coordinates"):
-        write_scenario(triangle(), tmp_path)
-    with pytest.raises(InputError, match="Main Street"):
-        write_scenario(triangle(["Main Street", "x", "y"], coordinates=PLACES), tmp_path)
-    with pytest.raises(InputError, match="fixed demand"):
-        write_scenario(load("nine-node-ed"), tmp_path)
+    with pytest.raises(InputError, match="profile has no demand"):
+        write_scenario(triangle(), tmp_path, profile=[0])
     with pytest.raises(InputError, match="duration"):
         write_grid(tmp_path, duration=-1)
 

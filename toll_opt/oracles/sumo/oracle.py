@@ -26,6 +26,7 @@ _OPTIONS = {
     "--time-to-teleport.remove": "false",
     "--ignore-route-errors": "false",
 }
+_REPORT_EVERY = 600  # simulated seconds
 _VALUES = 65_521  # of time, drawn for each run; vehicles are hashed onto them
 
 
@@ -95,7 +96,7 @@ class SumoOracle:
 
     @property
     def links(self) -> tuple[str, ...]:
-        """The edges' ids. This has SUMO load the scenario."""
+        """The edges' ids, or a written problem's own. This has SUMO load the scenario."""
         with simulation(Path(self.scenario)) as worker:
             worker.send(self._job(0))
             return tuple(worker.receive()[1])
@@ -110,10 +111,11 @@ class SumoOracle:
             _, links, free_flow_time, length = worker.receive()
             sensors = Sensors(policy, links, np.array(free_flow_time), np.array(length))
             while (message := worker.receive())[0] == "counts":
-                tolls = sensors.update(*message[1:])
+                _, time, *counts = message
+                tolls = sensors.update(time, *counts)
                 worker.send((tolls.tolist(), sensors.travel_time.tolist()))
-                if message[1] % 600 < self.interval:
-                    progress.report(f"SUMO: {message[1]:.0f} s simulated")
+                if time % _REPORT_EVERY < self.interval:
+                    progress.report(f"SUMO: {time:.0f} s simulated")
         return self._outcome(sensors, message)
 
     def _job(self, seed: int) -> dict[str, Any]:
@@ -152,7 +154,10 @@ class SumoOracle:
             )
         if self.reroute and not all(rerouted):
             kept = rerouted.count(False)
-            notes.append(f"{kept} vehicles have stops, via edges or a line, and kept their routes.")
+            notes.append(
+                f"{kept} vehicles have stops, via edges, a line or a random arrival edge, "
+                "and kept their routes."
+            )
         if stalled:
             notes.append(f"Nothing advanced for an hour, so the run stopped at {end:g} s. Set end.")
         return replace(trips_outcome(trips, detail, notes), converged=not stalled)

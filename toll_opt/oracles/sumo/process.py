@@ -12,16 +12,19 @@ from tempfile import TemporaryFile
 from typing import IO, Any
 
 from toll_opt.errors import InputError, SolveError, TollOptError
+from toll_opt.oracles.sumo.worker import BAD_INPUT
 
-_BAD_INPUT = 2  # the worker's exit status when SUMO refuses something
+_ERRORS_SHOWN = 3
 
 
 def require_sumo() -> None:
+    """Raise an `InputError` that says how to install SUMO, if it is missing."""
     if not (find_spec("libsumo") and find_spec("sumo")):
         raise InputError('SUMO needs the sumo extra: run pip install ".[sumo]" in a clone.')
 
 
 def netconvert(arguments: Sequence[str], folder: Path) -> None:
+    """Run SUMO's network builder in a folder. What it refuses is an `InputError`."""
     require_sumo()
     # The package's own launcher knows where its programs and their data are.
     command = [sys.executable, "-P", "-c", "import sumo; sumo.netconvert()", *arguments]
@@ -36,15 +39,20 @@ class Worker:
     def __init__(self, process: "subprocess.Popen[bytes]", log: IO[bytes], name: Path) -> None:
         assert process.stdin
         assert process.stdout
-        self._to, self._from = process.stdin, process.stdout
-        self._process, self._log, self._name = process, log, name
+        self._to = process.stdin
+        self._from = process.stdout
+        self._process = process
+        self._log = log
+        self._name = name
 
     def send(self, message: object) -> None:
+        """Pass a job or an answer to the worker, without waiting."""
         with suppress(OSError):  # it has stopped, and `receive` will say why
             self._to.write(pickle.dumps(message))
             self._to.flush()
 
     def receive(self) -> tuple[Any, ...]:
+        """Wait for the next message. If the worker has stopped, raise what SUMO said."""
         try:
             return tuple(pickle.load(self._from))
         except (EOFError, pickle.UnpicklingError):
@@ -54,7 +62,7 @@ class Worker:
         status = self._process.wait()
         self._log.seek(0)
         said = _complaint(self._log.read())
-        if status == _BAD_INPUT:
+        if status == BAD_INPUT:
             return InputError(f"SUMO refused {self._name}: {said} Correct the files or options.")
         return SolveError(f"SUMO stopped with status {status} while running {self._name}. {said}")
 
@@ -85,4 +93,4 @@ def _complaint(output: bytes) -> str:
     text = output.decode(errors="replace")
     errors = re.findall(r"(?m)^Error: (.*(?:\n .*)*)", text)
     kept = [" ".join(e.split()) for e in dict.fromkeys(errors) if e.strip() != "Process Error"]
-    return " ".join(kept[:3] or text.strip().splitlines()[-1:])
+    return " ".join(kept[:_ERRORS_SHOWN] or text.strip().splitlines()[-1:])

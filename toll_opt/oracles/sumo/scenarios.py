@@ -1,27 +1,30 @@
-"""Writing SUMO scenarios: a signalised grid, or any static problem with coordinates."""
+"""Writing SUMO scenarios: a signalised grid, or any static problem."""
 
-import math
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
 
-from toll_opt.errors import InputError, listing
-from toll_opt.network import FixedDemand, Network, Problem
-from toll_opt.network.arrays import column, require_numbers
+from toll_opt.errors import InputError, InputWarning
+from toll_opt.network import FixedDemand, Problem
+from toll_opt.network.arrays import FloatArray, column, require_numbers
 from toll_opt.network.scalars import require_count, require_positive
 from toll_opt.oracles.micro.geometry import Grid
 from toll_opt.oracles.sumo.files import Element, write_files
+from toll_opt.oracles.sumo.names import sumo_ids
+from toll_opt.oracles.sumo.roads import SPEED, Edge, Junction, Roads
+from toll_opt.oracles.sumo.worker import LINK_PARAMETER
+from toll_opt.solvers.engine.assign import assign
 
 Rates = Mapping[tuple[str, str], float]  # vehicles an hour, from edge to edge
 
-_SPEED = 13.89  # 50 km/h, in metres a second
-_LANE_CAPACITY = 1800  # vehicles an hour
-_CONNECTOR_LANE_CAPACITY = 400  # it has only a share of a signal's green
-_SHORTEST = 30.0  # metres
-_CONNECTOR = 100.0
+_HOUR = 3600  # seconds
+_BLOCK = 200.0  # metres between the grid's intersections
+_RUN_LENGTH = 3  # in durations of the demand, so that the roads have time to empty
+_OPPOSITE = {"N": "S", "S": "N", "W": "E", "E": "W"}
 
 
 def write_grid(
@@ -39,19 +42,24 @@ def write_grid(
     """
     require_count(rows=rows, columns=columns)
     require_positive(arrival_rate=arrival_rate, duration=duration)
-    grid = Grid(rows, columns, 200.0)
-    places = {f"r{r}c{c}": (c, r) for r, c in product(range(1, rows + 1), range(1, columns + 1))}
+    grid = Grid(rows, columns, _BLOCK)
+    cells = {f"r{r}c{c}": (c, r) for r, c in product(range(1, rows + 1), range(1, columns + 1))}
     for end in grid.exits:
         k = int(end[1:])
-        places[end] = {"N": (k, 0), "S": (k, rows + 1), "W": (0, k), "E": (columns + 1, k)}[end[0]]
-    nodes = [_node(name, 200 * complex(c, -r), name[0] == "r") for name, (c, r) in places.items()]
-    edges = [_edge(link, link.split("-"), 200.0, 1) for link in grid.links]
+        cells[end] = {"N": (k, 0), "S": (k, rows + 1), "W": (0, k), "E": (columns + 1, k)}[end[0]]
+    junctions = {
+        name: Junction(_BLOCK * complex(c, -r), has_signal=name not in grid.exits)
+        for name, (c, r) in cells.items()
+    }
+    edges = {}
+    for link in grid.links:
+        tail, head = link.split("-")
+        edges[link] = Edge(tail, head, _BLOCK, lanes=1)
     rates: dict[tuple[str, str], float] = {}
     for origin, entry in grid.entries.items():
-        side = {"N": "S", "S": "N", "W": "E", "E": "W"}[origin[0]]
-        exits = [link for end, link in grid.exits.items() if end[0] == side]
+        exits = [link for end, link in grid.exits.items() if end[0] == _OPPOSITE[origin[0]]]
         rates |= {(grid.links[entry], grid.links[e]): arrival_rate / len(exits) for e in exits}
-    return write_files(Path(folder), nodes, edges, _flows(rates, duration, [1.0]), 3 * duration)
+    return _write(Path(folder), junctions, edges, None, rates, duration, [1.0])
 
 
 def write_scenario(
@@ -66,9 +74,10 @@ def write_scenario(
 ) -> Path:
     """Write a static problem as a SUMO scenario. Returns its `.sumocfg`.
 
-    Each link becomes an edge of the same id, as long as its free-flow time at 50 km/h, with its
-    capacity rounded to lanes. Nodes where three or more links end get fixed-time signals.
-    Zone `z` gets the connectors `z.in` and `z.out`.
+    Each link becomes an edge, as long as its free-flow time at 50 km/h, with its capacity rounded
+    to lanes. `SumoOracle` knows it by the link's id, even one that SUMO would refuse. Nodes where
+    three or more roads end get fixed-time signals. Zone `z` gets the connectors `z.in` and `z.out`.
+    Elastic demand is fixed at the trips of the untolled equilibrium.
 
     Args:
         trips: how many are expected in all, at random over `duration` seconds. By default the
@@ -77,94 +86,91 @@ def write_scenario(
         capacity_scale: multiplies the hourly capacities. By default they scale as the demand does.
         time_unit: the seconds in the problem's unit of time.
     """
-    demand, network = problem.demand, problem.network
-    if not isinstance(demand, FixedDemand):
-        raise InputError("A SUMO scenario needs fixed demand. Give the problem a table of trips.")
     require_positive(duration=duration, time_unit=time_unit, trips=1 if trips is None else trips)
-    scale = 1.0 if trips is None else trips / demand.trips.sum() * 3600 / duration
-    capacity_scale = scale if capacity_scale is None else capacity_scale
-    require_positive(capacity_scale=capacity_scale)
     weights = column(profile, np.size(profile), "profile")
     require_numbers(weights, "profile", range(1, weights.size + 1))
     if not weights.any():
         raise InputError("profile has no demand. Give at least one positive number.")
-    rates = {
-        (f"{origin}.in", f"{destination}.out"): scale * amount
-        for (origin, destination), amount in zip(demand.pairs, demand.trips.tolist(), strict=True)
-        if amount > 0
+    demand = _trips(problem)
+    scale = 1.0 if trips is None else trips / demand.sum() * _HOUR / duration
+    capacity_scale = scale if capacity_scale is None else capacity_scale
+    require_positive(capacity_scale=capacity_scale)
+    _warn_of_losses(problem)
+
+    roads = Roads(problem.network, time_unit, capacity_scale)
+    rates = _connect_zones(roads, problem.demand.pairs, scale * demand)
+    shape = (weights / weights.mean()).tolist()
+    return _write(
+        Path(folder), roads.junctions(), roads.edges, roads.turns(), rates, duration, shape
+    )
+
+
+def _trips(problem: Problem) -> FloatArray:
+    if isinstance(problem.demand, FixedDemand):
+        return problem.demand.trips
+    trips = assign(problem).trips
+    if not trips.any():
+        raise InputError("Nobody travels, even without tolls. Raise the demand.")
+    return trips
+
+
+def _warn_of_losses(problem: Problem) -> None:
+    """Name what bears on the problem's flows and has no place in a scenario."""
+    present = {
+        "the demand's response to cost": not problem.has_fixed_demand,
+        "the cost of distance and of existing tolls": problem.network.fixed_cost.any(),
+        "side constraints": bool(problem.constraints),
     }
-    nodes, edges = _roads(network, rates, time_unit, capacity_scale)
-    flows = _flows(rates, duration, (weights / weights.mean()).tolist())
-    return write_files(Path(folder), nodes, edges, flows, 3 * duration)
+    if lost := [name for name, is_present in present.items() if is_present]:
+        warnings.warn(f"A SUMO scenario leaves out {'; '.join(lost)}.", InputWarning, stacklevel=3)
 
 
-def _roads(
-    network: Network, rates: Rates, time_unit: float, capacity_scale: float
-) -> tuple[list[Element], list[Element]]:
-    """The nodes and edges, with the connectors that `rates` name."""
-    length = np.maximum(network.delay.free_flow_time * time_unit * _SPEED, _SHORTEST)
-    capacity = np.nan_to_num(network.delay.capacity * capacity_scale, posinf=8 * _LANE_CAPACITY)
-    lanes = np.clip(np.round(capacity / _LANE_CAPACITY), 1, 8)
-    places = _places(network, float(np.median(length)))
-
-    # Links into a node that can't be passed through end at a twin, which only its connector leaves.
-    ends = dict(zip(network.nodes, network.nodes, strict=True))
-    for node in (node for node, i in network.node_index.items() if not network.through[i]):
-        ends[node] = f"{node}.end"
-        places[ends[node]] = places[node] + _SHORTEST * 1j
-    tails = [network.nodes[i] for i in network.tail]
-    heads = [ends[network.nodes[i]] for i in network.head]
-    edges = list(map(_edge, network.links, zip(tails, heads, strict=True), length, lanes))
-
-    load: dict[str, float] = {}
-    for pair, rate in rates.items():
-        load |= {connector: load.get(connector, 0.0) + rate for connector in pair}
-    for connector, rate in load.items():
-        zone, way = connector.rsplit(".", 1)
-        neighbours = [
-            a if b == zone else b for a, b in zip(tails, heads, strict=True) if zone in (a, b)
-        ]
-        gate = f"{zone}.zone"
-        places[gate] = _clear_of(places[zone], [places[node] for node in neighbours])
-        count = min(math.ceil(rate / _CONNECTOR_LANE_CAPACITY), 8)
-        ways = {"in": (gate, zone), "out": (ends[zone], gate)}
-        edges.append(_edge(connector, ways[way], _CONNECTOR, count))
-    arms = Counter(heads)
-    nodes = [_node(name, place, arms[name] >= 3) for name, place in places.items()]
-    return nodes, edges
+def _connect_zones(roads: Roads, pairs: Sequence[tuple[str, str]], hourly: FloatArray) -> Rates:
+    """Add the connectors that the OD pairs need, and give their rates from one to another."""
+    used = {pair: rate for pair, rate in zip(pairs, hourly.tolist(), strict=True) if rate > 0}
+    load: dict[tuple[str, str], float] = defaultdict(float)
+    for (origin, destination), rate in used.items():
+        load[origin, "in"] += rate
+        load[destination, "out"] += rate
+    connector = {(zone, way): roads.connect(zone, way, rate) for (zone, way), rate in load.items()}
+    return {
+        (connector[origin, "in"], connector[destination, "out"]): rate
+        for (origin, destination), rate in used.items()
+    }
 
 
-def _places(network: Network, typical_length: float) -> dict[str, complex]:
-    """Coordinates in any unit, scaled to about metres. They set only the angles of junctions."""
-    if lacking := [node for node in network.nodes if node not in network.coordinates]:
-        raise InputError(
-            f"A SUMO scenario needs coordinates, and nodes {listing(lacking)} have none. "
-            "Add a table of nodes."
-        )
-    points = np.array([complex(*network.coordinates[node]) for node in network.nodes])
-    drawn = np.abs(points[network.head] - points[network.tail])
-    if not drawn.any():
-        raise InputError("All nodes have the same coordinates. Give each its own.")
-    points = (points - points.mean()) * typical_length / np.median(drawn[drawn > 0])
-    return dict(zip(network.nodes, points.tolist(), strict=True))
+def _write(
+    folder: Path,
+    junctions: Mapping[str, Junction],
+    edges: Mapping[str, Edge],
+    turns: Mapping[str, Sequence[str]] | None,
+    rates: Rates,
+    duration: float,
+    profile: Sequence[float],
+) -> Path:
+    """Write the files, with every name changed to an id that SUMO accepts."""
+    node_id = sumo_ids(junctions)
+    edge_id = sumo_ids(edges)
+    nodes = [_node(node_id[name], junction) for name, junction in junctions.items()]
+    roads = [_edge(edge_id[link], link, edge, node_id) for link, edge in edges.items()]
+    rates = {(edge_id[first], edge_id[last]): rate for (first, last), rate in rates.items()}
+    if turns is not None:
+        turns = {edge_id[link]: [edge_id[to] for to in onward] for link, onward in turns.items()}
+    flows = _flows(rates, duration, profile)
+    return write_files(folder, nodes, roads, flows, _RUN_LENGTH * duration, turns=turns)
 
 
-def _clear_of(place: complex, neighbours: list[complex]) -> complex:
-    """A point near a node, in the widest angle between its roads."""
-    angles = np.sort(np.angle(np.array(neighbours or [place + 1]) - place))
-    gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
-    return complex(place + _CONNECTOR * np.exp(1j * (angles + gaps / 2)[gaps.argmax()]))
+def _node(name: str, junction: Junction) -> Element:
+    place = {"x": f"{junction.place.real:.2f}", "y": f"{junction.place.imag:.2f}"}
+    kind = "traffic_light" if junction.has_signal else "priority"
+    return "node", {"id": name, **place, "type": kind}
 
 
-def _node(name: str, place: complex, signal: bool) -> Element:
-    kind = "traffic_light" if signal else "priority"
-    return "node", {"id": name, "x": f"{place.real:.2f}", "y": f"{place.imag:.2f}", "type": kind}
-
-
-def _edge(name: str, ends: Iterable[str], length: float, lanes: float) -> Element:
-    tail, head = ends
-    road = {"length": f"{length:.2f}", "numLanes": int(lanes), "speed": _SPEED}
-    return "edge", {"id": name, "from": tail, "to": head, **road}
+def _edge(name: str, link: str, edge: Edge, node_id: Mapping[str, str]) -> Element:
+    ends = {"from": node_id[edge.tail], "to": node_id[edge.head]}
+    road = {"length": f"{edge.length:.2f}", "numLanes": edge.lanes, "speed": SPEED}
+    renamed = {} if name == link else {LINK_PARAMETER: link}
+    return "edge", {"id": name, **ends, **road, **renamed}
 
 
 def _flows(rates: Rates, duration: float, profile: Sequence[float]) -> list[Element]:
@@ -173,9 +179,8 @@ def _flows(rates: Rates, duration: float, profile: Sequence[float]) -> list[Elem
     times = np.linspace(0, duration, len(profile) + 1).round(3).tolist()
     for weight, (begin, end) in zip(profile, pairwise(times), strict=True):
         start = {"begin": begin, "end": end, "departLane": "best", "departSpeed": "max"}
-        for (a, b), rate in rates.items() if weight else ():
-            period = f"exp({weight * rate / 3600:.9g})"
-            flows.append(
-                ("flow", {"id": len(flows), "from": a, "to": b, "period": period, **start})
-            )
+        for (first, last), rate in rates.items() if weight else ():
+            period = f"exp({weight * rate / _HOUR:.9g})"
+            flow = {"id": len(flows), "from": first, "to": last, "period": period, **start}
+            flows.append(("flow", flow))
     return flows

@@ -14,6 +14,7 @@ from toll_opt.oracles.sumo.scenarios import write_grid, write_scenario
 _GRID = {"rows", "columns", "arrival_rate", "duration"}
 _NETWORK = {"trips", "duration", "profile", "capacity_scale", "time_unit"}
 _FILES = {"scenario", "routes"}
+_KEYS = {"the generated grid": _GRID, "the study's network": _NETWORK, "a scenario file": _FILES}
 
 
 class SumoSettings(Section):
@@ -39,11 +40,13 @@ class SumoSettings(Section):
     time_unit: float | None = None
 
     def oracle(self, study: Study) -> SumoOracle:
-        source, keys = "the generated grid", _GRID
+        """Generated files go into a temporary folder. A key that has no use is refused."""
+        source = "the generated grid"
         if self.scenario is not None:
-            source, keys = "a scenario file", _FILES
+            source = "a scenario file"
         elif study.has_network:
-            source, keys = "the study's network", _NETWORK
+            source = "the study's network"
+        keys = _KEYS[source]
         given = self.model_dump(include=_GRID | _NETWORK | _FILES, exclude_defaults=True)
         problem = study.problem() if keys is _NETWORK else None
         with naming(study.path):

@@ -4,6 +4,7 @@ libsumo holds one simulation a process and prints to its console, so each run ge
 start quickly, this imports nothing of toll_opt. It talks in pickles on stdin and stdout.
 """
 
+import gzip
 import heapq
 import math
 import os
@@ -12,23 +13,40 @@ import sys
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, BinaryIO
+from urllib.parse import unquote
+from xml.etree import ElementTree
 
+LINK_PARAMETER = "toll_opt.link"  # of an edge: its link's id, URL-quoted, where the two differ
+BAD_INPUT = 2  # the exit status when SUMO refuses something
+_KEEP = ["--keep-after-arrival", "10"]  # seconds
+_SLOWEST = 0.1  # metres a second: gives an edge with a speed limit of 0 a finite time
+_CLOCK_TOLERANCE = 1e-6  # seconds
 _LEAST_COST = 1e-9  # of an edge, so that a subsidy never makes a loop worth driving
 _STALL = 3600.0  # a run with no end is given up after this long without progress
 
 
 @dataclass(slots=True)
 class Trip:
+    """One vehicle's accounts, and how far along its route they go."""
+
     departure: float
     value_of_time: float
     arrival: float = math.nan
     toll: float = 0.0
     rerouted: bool = False
+    destination: str | None = None  # if it ends before the last edge of its first route
     route: Sequence[str] = ()
     index: int = -1  # of the latest edge of the route that it has paid for
     entered: float | None = None  # when, if it was seen to enter that edge at its start
+
+    def ahead(self) -> list[str]:
+        """Its present edge, and those that it has yet to drive."""
+        edges = list(self.route[max(self.index, 0) :])
+        return edges[: edges.index(self.destination) + 1] if self.destination in edges else edges
 
 
 class Roads:
@@ -42,9 +60,10 @@ class Roads:
                 self.lanes[sumo.lane.getEdgeID(lane)].append(lane)
         self.length = {e: sumo.lane.getLength(lanes[0]) for e, lanes in self.lanes.items()}
         self.time = {
-            edge: self.length[edge] / max(0.1, *map(sumo.lane.getMaxSpeed, lanes))
+            edge: self.length[edge] / max(_SLOWEST, *map(sumo.lane.getMaxSpeed, lanes))
             for edge, lanes in self.lanes.items()
         }
+        self.link = {e: unquote(sumo.edge.getParameter(e, LINK_PARAMETER)) or e for e in self.lanes}
         self.toll = dict.fromkeys(self.lanes, 0.0)
         self.onward: dict[str, dict[str, list[str]]] = {}
 
@@ -66,8 +85,11 @@ class Roads:
             self.onward[vehicle_class] = {
                 edge: self._connections(edge, vehicle_class) for edge in self.lanes
             }
-        onward, toll, time = self.onward[vehicle_class], self.toll, self.time
-        before, heap = {start: ""}, [(0.0, start)]
+        onward = self.onward[vehicle_class]
+        toll = self.toll
+        time = self.time
+        before = {start: ""}
+        heap = [(0.0, start)]
         while heap and end not in before:
             cost, edge = heapq.heappop(heap)
             for following in onward[edge]:
@@ -85,7 +107,10 @@ class Simulation:
     """Follows each vehicle from edge to edge, to time, charge and re-route it."""
 
     def __init__(self, sumo: Any, values_of_time: Sequence[float], reroute: bool) -> None:
-        self._sumo, self._values, self._reroute = sumo, values_of_time, reroute
+        self._sumo = sumo
+        self._values = values_of_time
+        self._reroute = reroute
+        self._arrival_edges = _arrival_edges(sumo)
         self.roads = Roads(sumo)
         self.trips: dict[str, Trip] = {}
         self.teleports: list[tuple[float, str, str]] = []
@@ -97,14 +122,16 @@ class Simulation:
             self._depart(name)
 
     def step(self) -> None:
-        simulation, vehicles = self._sumo.simulation, self._sumo.vehicle
+        """Advance SUMO by a step, and account for each vehicle that has reached another edge."""
+        simulation = self._sumo.simulation
+        vehicles = self._sumo.vehicle
         now = simulation.getTime()
         self._sumo.simulationStep()
         for name in simulation.getDepartedIDList():
             self._depart(name)
         for name in simulation.getStartingTeleportIDList():
             trip = self.trips[name]
-            self.teleports.append((now, name, trip.route[max(trip.index, 0)]))
+            self.teleports.append((now, name, self.roads.link[trip.route[max(trip.index, 0)]]))
         for edge, before in self.on.items():
             present = self._sumo.edge.getLastStepVehicleIDs(edge)
             if present != before:
@@ -114,7 +141,7 @@ class Simulation:
         for name in simulation.getArrivedIDList():
             trip = self.trips[name]
             trip.arrival = self.progress_at = now
-            trip.toll += sum(self.roads.toll[edge] for edge in trip.route[trip.index + 1 :])
+            self._charge_last_edges(name, trip)
         if not vehicles.getIDCount() and not simulation.getPendingVehicles():
             self.progress_at = now
 
@@ -127,29 +154,50 @@ class Simulation:
     def _depart(self, name: str) -> None:
         vehicles = self._sumo.vehicle
         trip = self.add(name, vehicles.getDeparture(name) - vehicles.getDepartDelay(name))
-        trip.route, trip.index = vehicles.getRoute(name), vehicles.getRouteIndex(name) - 1
+        trip.route = vehicles.getRoute(name)
+        trip.index = vehicles.getRouteIndex(name) - 1
         trip.rerouted = self._reroute and not (
             vehicles.getStops(name) or vehicles.getVia(name) or vehicles.getLine(name)
         )
+        flow = name.rpartition(".")[0]
+        arrival_edge = self._arrival_edges.get(name, self._arrival_edges.get(flow))
+        if arrival_edge == "random":  # SUMO doesn't tell which it drew
+            trip.rerouted = False
+        elif arrival_edge and int(arrival_edge) < len(trip.route):
+            trip.destination = trip.route[int(arrival_edge)]
+
+    def _charge(self, name: str, trip: Trip) -> None:
+        """Take the tolls up to its present edge. Some are too short for it to be seen on them."""
+        index = self._sumo.vehicle.getRouteIndex(name)
+        trip.route = self._sumo.vehicle.getRoute(name)
+        trip.toll += sum(self.roads.toll[edge] for edge in trip.route[trip.index + 1 : index + 1])
+        trip.index = index
+
+    def _charge_last_edges(self, name: str, trip: Trip) -> None:
+        """A trip may end, or be removed, short of the last edge of its route."""
+        try:
+            self._charge(name, trip)
+        except self._sumo.TraCIException:  # it was not kept, so take it to have gone all the way
+            trip.toll += sum(self.roads.toll[edge] for edge in trip.ahead()[1:])
 
     def _enter(self, name: str, now: float) -> None:
-        vehicles, trip = self._sumo.vehicle, self.trips[name]
-        index = vehicles.getRouteIndex(name)
-        if index == trip.index:  # back from a parking place
+        vehicles = self._sumo.vehicle
+        trip = self.trips[name]
+        if vehicles.getRouteIndex(name) == trip.index:  # back from a parking place
             return
         if trip.entered is not None:
             self.left[trip.route[trip.index]] += 1
             self.time_spent[trip.route[trip.index]] += now - trip.entered
-        trip.route = vehicles.getRoute(name)
-        # An edge may be too short for a vehicle ever to be seen on it.
-        trip.toll += sum(self.roads.toll[edge] for edge in trip.route[trip.index + 1 : index + 1])
+        self._charge(name, trip)
         whole = vehicles.getDeparture(name) < now and not vehicles.getStops(name, 1)
-        trip.index, trip.entered, self.progress_at = index, now if whole else None, now
+        trip.entered = now if whole else None
+        self.progress_at = now
         if trip.rerouted:
             self._choose_route(name, trip)
 
     def _choose_route(self, name: str, trip: Trip) -> None:
-        vehicles, ahead = self._sumo.vehicle, list(trip.route[trip.index :])
+        vehicles = self._sumo.vehicle
+        ahead = trip.ahead()  # SUMO drives a new route to its very end, whatever `arrivalEdge` was
         room = self.roads.length[ahead[0]] - vehicles.getLanePosition(name)
         if room < vehicles.getSpeed(name) ** 2 / (2 * vehicles.getDecel(name)):
             return  # too late to take another turn
@@ -161,26 +209,57 @@ class Simulation:
             except self._sumo.TraCIException:  # a road has been closed since the run began
                 self.roads.onward.clear()
                 vehicles.setRoute(name, ahead)
-            trip.route, trip.index = vehicles.getRoute(name), vehicles.getRouteIndex(name)
+            trip.route = vehicles.getRoute(name)
+            trip.index = vehicles.getRouteIndex(name)
 
     def counts(self) -> tuple[list[int], list[float], list[int]]:
+        """By edge: how many have left so far, the sum of their times, and how many are on it."""
         present = [len(names) for names in self.on.values()]
         return list(self.left.values()), list(self.time_spent.values()), present
 
 
+def _arrival_edges(sumo: Any) -> dict[str, str]:
+    """The attribute `arrivalEdge` of each vehicle or flow, or "". libsumo can't give it."""
+    options = "route-files", "additional-files", "load-state"
+    names = ",".join(sumo.simulation.getOption(option) for option in options).split(",")
+    found = {}
+    for path in (Path(name.strip()) for name in names if name):
+        opened: Any = gzip.open if path.suffix == ".gz" else open
+        # SUMO reports a file that is missing or malformed, and says more than we could.
+        with suppress(OSError, ElementTree.ParseError), opened(path, "rb") as file:
+            for _, element in ElementTree.iterparse(file):
+                if element.tag in ("vehicle", "trip", "flow"):  # a saved state has the last word
+                    found[element.get("id", "")] = element.get("arrivalEdge", "")
+                element.clear()
+    return found
+
+
+def _start(sumo: Any, arguments: list[str]) -> None:
+    """Load the scenario, with vehicles kept a little after they arrive, to be asked where."""
+    already_kept = any(word.startswith(_KEEP[0]) for word in arguments)
+    sumo.start(["sumo", *arguments, *([] if already_kept else _KEEP)])
+    option = sumo.simulation.getOption
+    if option("save-state.times") or option("save-state.period") != "-1":
+        sumo.load(arguments)  # SUMO would save the kept vehicles as if they were still driving
+
+
 def run(sumo: Any, job: dict[str, Any], parent: BinaryIO) -> None:
+    """Send "roads", then "counts" at each update, which tolls and times answer, and then "end"."""
+
     def send(*message: object) -> None:
         pickle.dump(message, parent)
         parent.flush()
 
-    sumo.start(["sumo", *job["arguments"]])
+    _start(sumo, job["arguments"])
     clock = sumo.simulation
     traffic = Simulation(sumo, job["values_of_time"], job["reroute"])
-    roads, end, update_at = traffic.roads, clock.getEndTime(), clock.getTime()
-    send("roads", list(roads.time), list(roads.time.values()), list(roads.length.values()))
+    roads = traffic.roads
+    end = clock.getEndTime()
+    update_at = clock.getTime()
+    send("roads", *(list(column.values()) for column in (roads.link, roads.time, roads.length)))
     stalled = False
     while clock.getMinExpectedNumber() and not (0 <= end <= clock.getTime() or stalled):
-        if clock.getTime() >= update_at - 1e-6:
+        if clock.getTime() >= update_at - _CLOCK_TOLERANCE:
             send("counts", clock.getTime(), *traffic.counts())
             tolls, times = pickle.load(sys.stdin.buffer)
             roads.toll = dict(zip(roads.lanes, tolls, strict=True))
@@ -200,6 +279,7 @@ def run(sumo: Any, job: dict[str, Any], parent: BinaryIO) -> None:
 
 
 def main() -> None:
+    """Run the job on standard input. Messages keep standard output, and SUMO gets stderr."""
     parent = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     import libsumo
@@ -208,7 +288,7 @@ def main() -> None:
         run(libsumo, pickle.load(sys.stdin.buffer), parent)
     except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(BAD_INPUT)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,68 @@
+"""Where to draw each node: at its coordinates, or in a layout that keeps road distances."""
+
+import networkx as nx
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from toll_opt.network.arrays import FloatArray
+from toll_opt.network.graph import Network
+
+_PIVOTS = 50
+_REFINED_NODES = 150  # Kamada and Kawai's layout takes cubic time
+
+
+def node_places(network: Network) -> tuple[FloatArray, bool]:
+    """An (x, y) for each node, in one unit on both axes, and whether it is from coordinates."""
+    nowhere = (np.nan, np.nan)
+    places = np.array([network.coordinates.get(node, nowhere) for node in network.nodes], float)
+    known = np.isfinite(places).all(axis=1)
+    if len(np.unique(places[known], axis=0)) < max(len(places) / 2, 2):
+        return _schematic(network), False
+    if _in_degrees(places[known]):
+        places[:, 0] *= np.cos(np.radians(places[known, 1].mean()))
+    neighbours = _graph(network, np.ones(len(network.links)))
+    while not known.all():  # a node without coordinates goes among its neighbours
+        near = neighbours @ known.astype(float)
+        reached = ~known & (near > 0)
+        if not reached.any():
+            places[~known] = places[known].mean(axis=0)
+            break
+        sums = neighbours @ np.where(known[:, None], places, 0.0)
+        places[reached] = sums[reached] / near[reached, None]
+        known |= reached
+    return places, True
+
+
+def _in_degrees(places: FloatArray) -> bool:
+    """A region in longitude and latitude is small beside its distance from the equator."""
+    in_range = (np.abs(places) <= (180, 85)).all()
+    return bool(in_range and np.ptp(places[:, 1]) < np.abs(places[:, 1]).min() / 4)
+
+
+def _graph(network: Network, weight: FloatArray) -> csr_array:
+    size = len(network.nodes)
+    graph = csr_array((weight, (network.tail, network.head)), shape=(size, size))
+    return graph.maximum(graph.T)
+
+
+def _schematic(network: Network) -> FloatArray:
+    """Pivot multidimensional scaling (Brandes and Pich, 2006), refined if the network is small."""
+    size = len(network.nodes)
+    small = size <= _REFINED_NODES
+    length = network.length if network.length.any() else network.delay.free_flow_time
+    usual = np.median(length[length > 0]) if length.any() else 1.0
+    weight = np.ones(length.size) if small else np.clip(length / usual, 0.25, 10)
+    pivots = np.arange(size) if small else np.random.default_rng(0).permutation(size)[:_PIVOTS]
+    distance = csgraph.dijkstra(_graph(network, weight), indices=pivots).T
+    apart = np.isinf(distance)
+    distance[apart] = distance[~apart].max() + 1
+    centred = distance**2 - (distance**2).mean(axis=0)
+    axes, scales, _ = np.linalg.svd(centred - centred.mean(axis=1)[:, None], full_matrices=False)
+    places: FloatArray = axes[:, :2] * np.sqrt(scales[:2])
+    if small:
+        # Nodes with the same neighbours start at the same place, and must be shaken apart.
+        start = places + np.random.default_rng(0).normal(0, 0.02 * np.ptp(places), places.shape)
+        wanted = {node: dict(enumerate(row)) for node, row in enumerate(distance)}
+        refined = nx.kamada_kawai_layout(nx.empty_graph(size), wanted, dict(enumerate(start)))
+        places = np.array([refined[node] for node in range(size)])
+    return places
