@@ -21,7 +21,8 @@ from toll_opt.oracles.vehicles import VehicleOracle
 from toll_opt.progress import Deadline
 
 # The paper's own settings for Models B and C, so nothing here was tuned on these scenarios.
-_CELLS, _GRID = DeltaTolling(4, 1e-4), DeltaTolling(16, 1e-4)
+_CELLS = DeltaTolling(4, 1e-4)
+_GRID = DeltaTolling(16, 1e-4)
 _HAS_SUMO = bool(find_spec("libsumo") and find_spec("sumo"))
 _SUMO_SECONDS = 200  # on Sioux Falls, where all three hours can take it twice that
 
@@ -56,7 +57,8 @@ def _speed(model: str, scenario: str, trips: int, simulated: float, seconds: flo
 def _sioux_falls(problem: Problem, folder: Path, minutes: float) -> Iterator[Row]:
     """The same trips, profile and capacities in both simulators, until the last departure."""
     peak = replace(SIOUX_FALLS_PEAK, duration=minutes, horizon=minutes)
-    oracle, simulated = VehicleOracle(peak.apply(problem)), 60 * minutes
+    oracle = VehicleOracle(peak.apply(problem))
+    simulated = 60 * minutes
     own, outcome = timed(partial(oracle.evaluate, _CELLS), repeats=3)
     trips = len(outcome.detail["trips"])
     yield _speed("Model B", "Sioux Falls", trips, simulated, own) | {"× Model B's time": 1.0}
@@ -100,7 +102,8 @@ def _gains(problem: Problem, micro: Oracle, sumo: Oracle | None, quick: bool) ->
     ]
     for name, oracle, policy, seeds in cases:
         result = appraise(oracle, policy, range(min(seeds, 2) if quick else seeds))
-        gain, time = result.welfare_gain, result.summary.loc["average_travel_time"]
+        gain = result.welfare_gain
+        time = result.summary.loc["average_travel_time"]
         yield {
             "scenario": name,
             "β": policy.beta,

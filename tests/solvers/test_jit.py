@@ -17,11 +17,11 @@ def source(tmp_path, monkeypatch):
     return path
 
 
-def was_cached(source):
+def was_cached(source, others=()):
     """Compile as a new process would, and check the result."""
     namespace = {"__name__": "math"}  # Numba imports the module by name on reading its cache
     exec(compile(source.read_text(), source, "exec"), namespace)
-    triple = compile_function(namespace["triple"])
+    triple = compile_function(namespace["triple"], others)
     assert triple(14) == 42
     return bool(triple.stats.cache_hits)
 
@@ -43,6 +43,15 @@ def test_a_damaged_cache_is_replaced(source, suffix, damage):
     file.write_bytes(damage(file.read_bytes()))
     assert not was_cached(source)
     assert was_cached(source)
+
+
+def test_code_is_compiled_again_when_a_file_that_it_draws_on_changes(source):
+    other = source.with_name("constants.py")
+    other.write_text("SPACING = 6")
+    assert not was_cached(source, (other,))
+    assert was_cached(source, (other,))
+    other.write_text("SPACING = 7")
+    assert not was_cached(source, (other,))
 
 
 def test_no_folder_can_be_written_to(source, monkeypatch):

@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 from toll_opt.network.arrays import FloatArray, column, require_numbers
 from toll_opt.oracles.interface import Observation, Policy
 
+_HOUR = 3600  # seconds
+_KILOMETRE = 1000  # metres
+
 
 class Sensors:
     """A policy's view of one run: seconds, vehicles an hour, and vehicles a kilometre.
@@ -22,7 +25,8 @@ class Sensors:
         self, policy: Policy, links: Sequence[str], free_flow_time: FloatArray, length: FloatArray
     ) -> None:
         self._controller = policy.start(links)
-        self._links, self._length = links, length
+        self._links = links
+        self._length = length
         self._free_flow_time = self.travel_time = column(free_flow_time, len(links), "A time")
         self._time = 0.0
         self._left = self._time_spent = self._toll_sum = np.zeros(len(links))
@@ -37,8 +41,10 @@ class Sensors:
             left, time_spent: how many have left each link so far, and the sum of their times.
             vehicles: how many are on it now.
         """
-        left, time_spent = np.array(left, float), np.array(time_spent, float)
-        present, leavers = np.asarray(vehicles), left - self._left
+        left = np.array(left, float)
+        time_spent = np.array(time_spent, float)
+        present = np.asarray(vehicles)
+        leavers = left - self._left
         unseen = np.where(present > 0, self.travel_time, self._free_flow_time)
         mean = (time_spent - self._time_spent) / np.maximum(leavers, 1)
         self.travel_time = np.where(leavers > 0, mean, unseen)
@@ -46,12 +52,14 @@ class Sensors:
             time,
             self._free_flow_time,
             self.travel_time.copy(),
-            flow=leavers * (3600 / (time - self._time) if self._history else 0.0),
-            density=1000 * present / self._length,
+            flow=leavers * (_HOUR / (time - self._time) if self._history else 0.0),
+            density=_KILOMETRE * present / self._length,
         )
         tolls: FloatArray = column(self._controller(observation), left.size, "A policy's toll")
         require_numbers(tolls, "A policy's toll", self._links, "any")
-        self._time, self._left, self._time_spent = time, left, time_spent
+        self._time = time
+        self._left = left
+        self._time_spent = time_spent
         self._toll_sum = self._toll_sum + tolls
         self._history.append((time, present.sum(), tolls.mean(), tolls.max()))
         return tolls

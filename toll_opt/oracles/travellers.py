@@ -11,7 +11,9 @@ from toll_opt.network.arrays import FloatArray
 from toll_opt.oracles.interface import Outcome
 
 # The shape of personal income in the United States, as used by Sharon et al. (2017).
-_DAGUM_B, _DAGUM_C = 2.7926, 0.2977
+_DAGUM_B = 2.7926
+_DAGUM_C = 0.2977
+_TAIL = 1e-12  # left out at each end, where a value would be 0 or infinite
 _DAGUM_MEAN = (
     math.gamma(_DAGUM_C + 1 / _DAGUM_B) * math.gamma(1 - 1 / _DAGUM_B) / math.gamma(_DAGUM_C)
 )
@@ -23,7 +25,7 @@ def values_of_time(count: int, random: np.random.Generator) -> FloatArray:
     A toll is thus in units of time at the mean value, and a route costs a traveller
     toll + value of time × travel time.
     """
-    share = random.uniform(1e-12, 1 - 1e-12, count)
+    share = random.uniform(_TAIL, 1 - _TAIL, count)
     return np.asarray(np.expm1(-np.log(share) / _DAGUM_C) ** (-1 / _DAGUM_B) / _DAGUM_MEAN)
 
 
@@ -37,7 +39,8 @@ def trip_table(
         arrival: NaN for a trip that is unfinished at the `end` of the run. It counts until then.
         toll: what each has paid in all.
     """
-    left, reached = np.asarray(departure, float), np.asarray(arrival, float)
+    left = np.asarray(departure, float)
+    reached = np.asarray(arrival, float)
     arrived = ~np.isnan(reached)
     columns = {
         "departure": left,

@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from types import FunctionType
 from typing import Any, ClassVar, Generic, ParamSpec, TypeVar
 
@@ -62,8 +63,11 @@ class Kernel(Generic[_Arguments, _Result]):
             Kernel._interpreted += time.thread_time() - started
 
 
-def compile_function(function: Callable[..., Any]) -> Any:
-    """A function that allocates nothing, as one that Numba compiles when it is first called."""
+def compile_function(function: Callable[..., Any], sources: tuple[Path, ...] = ()) -> Any:
+    """A function that allocates nothing, as one that Numba compiles when it is first called.
+
+    Its code is kept for later runs, until its own file or any of the other `sources` changes.
+    """
     import numba
 
     from toll_opt.solvers.jit_cache import enable_cache
@@ -72,7 +76,7 @@ def compile_function(function: Callable[..., Any]) -> Any:
     # of a short function. `_nrt` is private, so pyproject.toml bounds Numba's version.
     dispatcher = numba.njit(function, nogil=True, error_model="numpy", _nrt=False)
     if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
-        enable_cache(dispatcher)
+        enable_cache(dispatcher, sources)
     return dispatcher
 
 

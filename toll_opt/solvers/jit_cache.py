@@ -9,6 +9,7 @@ import logging
 import pickle
 import zlib
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from numba.core import caching, serialize
@@ -35,6 +36,14 @@ class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
 
     _impl_class = _Checksummed
 
+    def __init__(self, function: Any, sources: tuple[Path, ...]) -> None:
+        super().__init__(function)
+        self._sources = tuple(zlib.crc32(path.read_bytes()) for path in sources)
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        """Numba watches only the function's own file, though it compiles others' code into it."""
+        return (*super()._index_key(signature, codegen), *self._sources)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             return super().load_overload(signature, context)
@@ -51,9 +60,9 @@ class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
             _log.debug("Compiled code was not saved in %s: %r", self.cache_path, error)
 
 
-def enable_cache(dispatcher: Any) -> None:
+def enable_cache(dispatcher: Any, sources: tuple[Path, ...]) -> None:
     """Keep a Numba function's compiled code for later runs, if any folder can be written to."""
     try:
-        dispatcher._cache = _ForgivingCache(dispatcher.py_func)
+        dispatcher._cache = _ForgivingCache(dispatcher.py_func, sources)
     except (RuntimeError, OSError) as error:
         _log.debug("Compiled code will not be kept: %r", error)

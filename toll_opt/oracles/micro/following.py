@@ -23,6 +23,7 @@ def position_at(vehicle: Vehicle, step: int) -> float:
 
 @kernel
 def stopping_point(rules: Rules, vehicle: Vehicle, step: int) -> float:
+    """Where it would come to rest if it braked hard from that step, or from its plan's end."""
     at = min(step, vehicle.planned_until) % HORIZON
     point: float = vehicle.position[at] + vehicle.speed[at] ** 2 / (2 * rules.braking)
     return point
@@ -39,7 +40,8 @@ def leader_limit(traffic: Traffic, vehicle: Vehicle, step: int) -> float:
     """The furthest stopping point that the leader on its road allows."""
     if vehicle.leader < 0:
         return math.inf
-    rules, leader = traffic.rules, traffic.vehicles[vehicle.leader]
+    rules = traffic.rules
+    leader = traffic.vehicles[vehicle.leader]
     if position_at(leader, step) - vehicle.leader_start > rules.road_length + VEHICLE_LENGTH:
         return math.inf  # it is well inside the box, where tiles keep vehicles apart
     along: float = stopping_point(rules, leader, step) - vehicle.leader_start
@@ -56,8 +58,10 @@ def safe_speed(rules: Rules, room: float, speed: float) -> float:
 @kernel
 def drive(rules: Rules, vehicle: Vehicle, limit: float, top_speed: float) -> None:
     """Extend the plan by a step of constant acceleration, able to stop by `limit`."""
-    now, then = vehicle.planned_until % HORIZON, (vehicle.planned_until + 1) % HORIZON
-    position, speed = vehicle.position[now], vehicle.speed[now]
+    now = vehicle.planned_until % HORIZON
+    then = (vehicle.planned_until + 1) % HORIZON
+    position = vehicle.position[now]
+    speed = vehicle.speed[now]
     wanted = min(speed + rules.acceleration * STEP, safe_speed(rules, limit - position, speed))
     new_speed = max(min(wanted, top_speed), speed - rules.braking * STEP)
     if new_speed > 0:

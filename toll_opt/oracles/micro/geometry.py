@@ -15,7 +15,8 @@ from toll_opt.network.arrays import FloatArray, IntArray
 LANE_WIDTH = 4.0
 BOX = 16.0
 TILES = 8  # along a side, so that a set of tiles is one 64-bit word
-VEHICLE_LENGTH, VEHICLE_WIDTH = 4.0, 1.8
+VEHICLE_LENGTH = 4.0
+VEHICLE_WIDTH = 1.8
 BUFFER = 0.25  # kept clear around a vehicle
 OVERHANG = VEHICLE_LENGTH / 2 + BUFFER  # a centre this far outside the box needs no tile
 SLICE = 0.25  # paths are cut into slices this long, each with its set of tiles
@@ -40,7 +41,8 @@ class Grid:
     """
 
     def __init__(self, rows: int, columns: int, road_length: float) -> None:
-        self._rows, self._columns = rows, columns
+        self._rows = rows
+        self._columns = columns
         cells = {
             cell: i for i, cell in enumerate(product(range(1, rows + 1), range(1, columns + 1)))
         }
@@ -109,7 +111,8 @@ def swept_tiles() -> NDArray[np.uint64]:
     distance = (np.arange(slices) + 0.5) * SLICE - OVERHANG
     centre, heading = _box_poses(np.arange(3)[:, None], distance)
     approach = _HEADINGS[:, None, None, None]
-    centre, heading = approach * centre[..., None], approach * heading[..., None]
+    centre = approach * centre[..., None]
+    heading = approach * heading[..., None]
 
     half = BOX / TILES / 2
     across = (2 * np.arange(TILES) + 1) * half - BOX / 2

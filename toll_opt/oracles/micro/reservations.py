@@ -22,6 +22,9 @@ from toll_opt.oracles.micro.state import HORIZON, STEP, Link, Rules, Traffic, Ve
 
 _NOTICE = 12.0  # metres: it asks this long before it would have to slow for the stop line
 _LONGEST_WAIT = 36  # steps that it will offer to hold back
+_EXIT_MARGIN = 1.0  # metres of room that an exit must have beyond a vehicle's overhang
+_SPACING_TOLERANCE = 0.5  # metres by which it may leave the box closer than a queue stands
+_FURTHEST = HORIZON - 2  # steps ahead that a plan may reach: the ring also holds the last step
 _RETRY = 4  # steps before asking again, when no tiles were free
 
 
@@ -40,10 +43,10 @@ def request(traffic: Traffic, number: int, now: int) -> bool:
     vehicle = traffic.vehicles[number]
     onward = traffic.links[vehicle.road].onward[vehicle.turn]
     exit_road = traffic.links[onward]
-    if _exit_room(traffic, exit_road, now + HORIZON) < OVERHANG + 1:
+    if _exit_room(traffic, exit_road, now + HORIZON) < OVERHANG + _EXIT_MARGIN:
         return False  # it might be left standing in the box
     for go in range(now, now + _LONGEST_WAIT):
-        if _plan_crossing(traffic, vehicle, exit_road, now + HORIZON - 2):
+        if _plan_crossing(traffic, vehicle, exit_road, now + _FURTHEST):
             for step in range(now, vehicle.planned_until):
                 box = traffic.links[vehicle.road].intersection
                 traffic.booked[box, step % HORIZON] |= _tiles(traffic, vehicle, step)
@@ -53,7 +56,8 @@ def request(traffic: Traffic, number: int, now: int) -> bool:
             return True
         vehicle.planned_until = go
         hold_back(traffic, vehicle)
-    vehicle.planned_until, vehicle.ask_at = now, now + _RETRY
+    vehicle.planned_until = now
+    vehicle.ask_at = now + _RETRY
     return False
 
 
@@ -69,10 +73,15 @@ def hold_back(traffic: Traffic, vehicle: Vehicle) -> None:
 @kernel
 def join_road(traffic: Traffic, number: int, link: int, start: float) -> None:
     """Put a vehicle last in the order of a link's road, which starts at this reading."""
-    vehicle, road = traffic.vehicles[number], traffic.links[link]
-    vehicle.road, vehicle.road_start, vehicle.turn = link, start, -1
-    vehicle.leader, vehicle.leader_start = road.last, road.last_start
-    road.last, road.last_start = number, start
+    vehicle = traffic.vehicles[number]
+    road = traffic.links[link]
+    vehicle.road = link
+    vehicle.road_start = start
+    vehicle.turn = -1
+    vehicle.leader = road.last
+    vehicle.leader_start = road.last_start
+    road.last = number
+    road.last_start = start
 
 
 @kernel
@@ -94,7 +103,8 @@ def _exit_room(traffic: Traffic, road: Link, step: int) -> float:
 def _plan_crossing(traffic: Traffic, vehicle: Vehicle, road: Link, deadline: int) -> bool:
     """Extend the plan to the other side of the box. False if that trajectory can't be had."""
     rules = traffic.rules
-    line, exit_start = stop_line(rules, vehicle.road_start), _exit_start(rules, vehicle)
+    line = stop_line(rules, vehicle.road_start)
+    exit_start = _exit_start(rules, vehicle)
     booked = traffic.booked[traffic.links[vehicle.road].intersection]
     for step in range(vehicle.planned_until, deadline):
         limit = max(line, exit_start + _exit_room(traffic, road, step))
@@ -107,7 +117,8 @@ def _plan_crossing(traffic: Traffic, vehicle: Vehicle, road: Link, deadline: int
             if road.last < 0:
                 return True
             ahead = position_at(traffic.vehicles[road.last], step + 1) - road.last_start
-            return bool(ahead - along >= SPACING - 0.5)  # it must come out behind, not before
+            # It must come out behind, not before.
+            return bool(ahead - along >= SPACING - _SPACING_TOLERANCE)
     return False
 
 
@@ -115,12 +126,13 @@ def _plan_crossing(traffic: Traffic, vehicle: Vehicle, road: Link, deadline: int
 def plan_onward(traffic: Traffic, vehicle: Vehicle, now: int) -> None:
     """Commit to driving on as far as is certain, so that the next to book can count on it."""
     rules = traffic.rules
-    while vehicle.planned_until < now + HORIZON - 2:
+    while vehicle.planned_until < now + _FURTHEST:
         step = vehicle.planned_until
         if traffic.links[vehicle.road].intersection >= 0 and is_approaching(rules, vehicle):
             return
         if vehicle.leader >= 0 and step > traffic.vehicles[vehicle.leader].planned_until:
-            limit, speed = leader_limit(traffic, vehicle, step), vehicle.speed[step % HORIZON]
+            limit = leader_limit(traffic, vehicle, step)
+            speed = vehicle.speed[step % HORIZON]
             if safe_speed(rules, limit - position_at(vehicle, step), speed) <= speed:
                 return  # it would brake only because the leader's future is unknown
         hold_back(traffic, vehicle)
@@ -142,7 +154,8 @@ def _tiles(traffic: Traffic, vehicle: Vehicle, step: int) -> np.uint64:
     """Every tile that the vehicle sweeps between this step and the next."""
     slices = traffic.swept[traffic.links[vehicle.road].heading, vehicle.turn]
     start = vehicle.road_start + traffic.rules.road_length - OVERHANG
-    before, after = position_at(vehicle, step) - start, position_at(vehicle, step + 1) - start
+    before = position_at(vehicle, step) - start
+    after = position_at(vehicle, step + 1) - start
     tiles = np.uint64(0)
     if after >= 0:
         for i in range(int(max(before, 0.0) / SLICE), min(int(after / SLICE) + 1, slices.size)):

@@ -13,12 +13,16 @@ def best_turn(traffic: Traffic, vehicle: Vehicle, avoid: int) -> int:
 
     Labels are on links, as there are no U-turns, and are corrected through a queue.
     """
-    links, penalty = traffic.links, traffic.penalty[vehicle.destination]
+    links = traffic.links
+    penalty = traffic.penalty[vehicle.destination]
     for link in links:
-        link.cost, link.queued = math.inf, False
-    best, least = avoid, math.inf
+        link.cost = math.inf
+        link.queued = False
+    best = avoid
+    least = math.inf
     current = tail = vehicle.road
-    links[current].cost, links[current].next_queued = 0.0, -1
+    links[current].cost = 0.0
+    links[current].next_queued = -1
     while current >= 0:
         here = links[current]
         for turn in range(3):
@@ -35,9 +39,13 @@ def best_turn(traffic: Traffic, vehicle: Vehicle, avoid: int) -> int:
             if there.intersection < 0:
                 cost += vehicle.value_of_time * penalty[number]
                 if cost < least:
-                    best, least = there.first_turn, cost
+                    best = there.first_turn
+                    least = cost
             elif not there.queued:
-                links[tail].next_queued, tail = number, number
-                there.queued, there.next_queued = True, -1
-        here.queued, current = False, here.next_queued
+                links[tail].next_queued = number
+                tail = number
+                there.queued = True
+                there.next_queued = -1
+        here.queued = False
+        current = here.next_queued
     return best

@@ -23,5 +23,6 @@ class MicroSettings(Section):
     braking: float = MicroOracle.braking
 
     def oracle(self, study: Study) -> MicroOracle:
+        """Values out of range are refused under the study file's name."""
         with naming(str(study.path)):
             return MicroOracle(**self.model_dump())

@@ -1,17 +1,21 @@
 """What the kernels of the microsimulation work on. Units are metres and seconds."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from toll_opt.network.arrays import FloatArray, IntArray
+from toll_opt.oracles.micro.scenario import STEP as STEP
 from toll_opt.solvers.jit import compile_function
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-STEP = 0.5
+# Kernels here call those of other files, and read their constants.
+_SOURCES = tuple(sorted(Path(__file__).parent.glob("*.py")))
+
 HORIZON = 64  # steps: how far ahead vehicles plan and tiles are booked
 
 # Positions are odometer readings at the vehicle's centre. `position` and `speed` are rings by
@@ -75,6 +79,8 @@ Records: TypeAlias = Any
 
 
 class Rules(NamedTuple):
+    """The numbers of the `Scenario` that drivers go by, under the same names."""
+
     road_length: float
     speed_limit: float
     turn_speed: float
@@ -102,5 +108,5 @@ class Traffic(NamedTuple):
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that allocates nothing, and so needs no reference counting."""
-    compiled: _Function = compile_function(function)
+    compiled: _Function = compile_function(function, sources=_SOURCES)
     return compiled

@@ -46,7 +46,8 @@ def advance(traffic: Traffic, start: int, end: int) -> None:
 @kernel
 def _admit(traffic: Traffic, link: int, now: int) -> None:
     """Let in the first vehicle that waits at a link, if there is room, at a safe speed."""
-    rules, road = traffic.rules, traffic.links[link]
+    rules = traffic.rules
+    road = traffic.links[link]
     number = road.next_to_enter
     if number < 0 or traffic.vehicles[number].departure > now * STEP:
         return
@@ -72,7 +73,8 @@ def _decide(traffic: Traffic, number: int, now: int) -> None:
     vehicle = traffic.vehicles[number]
     if _may_ask(traffic, vehicle, now):
         if vehicle.turn < 0 or now - vehicle.chosen_at >= _PATIENCE:
-            vehicle.turn, vehicle.chosen_at = best_turn(traffic, vehicle, vehicle.turn), now
+            vehicle.turn = best_turn(traffic, vehicle, vehicle.turn)
+            vehicle.chosen_at = now
         if request(traffic, number, now):
             return
     hold_back(traffic, vehicle)
@@ -92,7 +94,8 @@ def _may_ask(traffic: Traffic, vehicle: Vehicle, now: int) -> bool:
 def _keep_accounts(traffic: Traffic, vehicle: Vehicle, now: int) -> bool:
     """Time and charge a vehicle that passes the end of its link. False if it leaves the grid."""
     end = vehicle.link_start + traffic.rules.road_length
-    before, after = position_at(vehicle, now), position_at(vehicle, now + 1)
+    before = position_at(vehicle, now)
+    after = position_at(vehicle, now + 1)
     if after < end:
         return True
     time = (now + (end - before) / (after - before)) * STEP
@@ -110,8 +113,10 @@ def _keep_accounts(traffic: Traffic, vehicle: Vehicle, now: int) -> bool:
 
 @kernel
 def _enter_link(traffic: Traffic, vehicle: Vehicle, time: float) -> None:
-    vehicle.link, vehicle.link_start = vehicle.road, vehicle.road_start
-    vehicle.link_turn, vehicle.entered = vehicle.road_turn, time
+    vehicle.link = vehicle.road
+    vehicle.link_start = vehicle.road_start
+    vehicle.link_turn = vehicle.road_turn
+    vehicle.entered = time
     link = traffic.links[vehicle.link]
     link.vehicles += 1
     vehicle.toll += link.toll

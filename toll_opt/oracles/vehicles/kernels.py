@@ -6,76 +6,53 @@ into the next step, so that whole vehicles cross it at the right rate.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from toll_opt.network.arrays import FloatArray, IntArray
+from toll_opt.oracles.vehicles.state import CELL, COUNTS, LINK, NODE, QUEUE, VEHICLE, Traffic
 from toll_opt.solvers.jit import Kernel
+
+__all__ = ["CELL", "COUNTS", "GOLDEN", "LINK", "NODE", "QUEUE", "VEHICLE", "Traffic", "advance"]
 
 _CARRY = 1 - 1e-6  # the most that a boundary carries over: a vehicle finds an idle one open
 GOLDEN = 0.6180339887498949  # its multiples fill [0, 1) evenly
 
 
-def _record(whole: str, real: str) -> np.dtype[Any]:
-    return np.dtype([(n, np.int64) for n in whole.split()] + [(n, float) for n in real.split()])
-
-
-# `admits` and `ready` are the vehicles that may enter and leave a cell in this step.
-CELL = _record("vehicles", "admits ready")
-# `speed` to `reach` give the flow-density relation, in vehicles, cells and steps.
-LINK = _record(
-    "head first last entered left readings diverted",
-    "speed bend critical wave wave_bend jam reach capacity cycle green_start green "
-    "free_flow_time fixed_cost toll time releases closed_for total_time revenue",
-)
-# Link a's vehicles are queue a; those waiting to start on it are queue a + the number of links.
-QUEUE = _record("front back size open", "weight")
-NODE = _record("through first_queue end_queue first_exit end_exit search via", "cost lot")
-VEHICLE = _record(
-    "origin destination bounds next_link behind", "departure value_of_time since arrival toll"
-)
-COUNTS = _record("departed arrived searches heap", "now time_step patience")
-
-
-class Traffic(NamedTuple):
-    cells: NDArray[Any]
-    links: NDArray[Any]
-    queues: NDArray[Any]
-    nodes: NDArray[Any]
-    vehicles: NDArray[Any]  # by departure time
-    counts: NDArray[Any]  # one record
-    node_queues: IntArray
-    node_exits: IntArray
-    latest: FloatArray  # by link, a ring of the last vehicles' times
-    bounds: FloatArray  # free-flow time to each destination from each node
-    heap_key: FloatArray
-    heap_node: IntArray
-
-
 def _push(traffic: Traffic, key: float, node: int) -> None:
-    keys, nodes, at = traffic.heap_key, traffic.heap_node, traffic.counts[0]["heap"]
+    """Put a node on the binary heap, moving parents with a greater key down."""
+    keys = traffic.heap_key
+    nodes = traffic.heap_node
+    at = traffic.counts[0]["heap"]
     traffic.counts[0]["heap"] += 1
     while at > 0 and keys[(at - 1) // 2] > key:
-        keys[at], nodes[at] = keys[(at - 1) // 2], nodes[(at - 1) // 2]
+        keys[at] = keys[(at - 1) // 2]
+        nodes[at] = nodes[(at - 1) // 2]
         at = (at - 1) // 2
-    keys[at], nodes[at] = key, node
+    keys[at] = key
+    nodes[at] = node
 
 
 def _pop(traffic: Traffic) -> int:
+    """Take the node of least key, and sink the heap's last entry from the top."""
     traffic.counts[0]["heap"] -= 1
-    keys, nodes, size = traffic.heap_key, traffic.heap_node, traffic.counts[0]["heap"]
+    keys = traffic.heap_key
+    nodes = traffic.heap_node
+    size = traffic.counts[0]["heap"]
     least: int = nodes[0]
-    at, child = 0, 1
+    at = 0
+    child = 1
     while child < size:
         if child + 1 < size and keys[child + 1] < keys[child]:
             child += 1
         if keys[child] >= keys[size]:
             break
-        keys[at], nodes[at] = keys[child], nodes[child]
-        at, child = child, 2 * child + 1
-    keys[at], nodes[at] = keys[size], nodes[size]
+        keys[at] = keys[child]
+        nodes[at] = nodes[child]
+        at = child
+        child = 2 * child + 1
+    keys[at] = keys[size]
+    nodes[at] = nodes[size]
     return least
 
 
@@ -84,20 +61,29 @@ def _is_jammed(traffic: Traffic, link: int) -> bool:
 
 
 def _best_link(traffic: Traffic, vehicle: Any, start: int, avoid_jams: bool) -> int:
-    """The first link of the path of least toll + value of time × measured time, or −1. By A*."""
-    counts, nodes, bound = traffic.counts[0], traffic.nodes, traffic.bounds[vehicle["bounds"]]
+    """The first link of the path of least toll + value of time × measured time, or −1.
+
+    It is an A* search, with free-flow times as the estimate. Each search marks nodes with two new
+    numbers, for seen and finished, so that nothing has to be cleared in between.
+    """
+    counts = traffic.counts[0]
+    nodes = traffic.nodes
+    bound = traffic.bounds[vehicle["bounds"]]
     counts["searches"] += 2
-    seen, settled = counts["searches"], counts["searches"] + 1
-    nodes[start]["search"], nodes[start]["cost"], counts["heap"] = seen, 0.0, 0
+    seen = counts["searches"]
+    finished = counts["searches"] + 1
+    nodes[start]["search"] = seen
+    nodes[start]["cost"] = 0.0
+    counts["heap"] = 0
     _push(traffic, 0.0, start)
     while counts["heap"]:
         at = _pop(traffic)
         node = nodes[at]
         if at == vehicle["destination"]:
             return int(node["via"])
-        if node["search"] == settled or not (node["through"] or at == start):
+        if node["search"] == finished or not (node["through"] or at == start):
             continue
-        node["search"] = settled
+        node["search"] = finished
         for index in traffic.node_exits[node["first_exit"] : node["end_exit"]]:
             if avoid_jams and at == start and _is_jammed(traffic, index):
                 continue
@@ -107,13 +93,15 @@ def _best_link(traffic: Traffic, vehicle: Any, start: int, avoid_jams: bool) -> 
             time = max(link["time"], link["free_flow_time"])
             cost = node["cost"] + time + money / vehicle["value_of_time"]
             if head["search"] < seen or (head["search"] == seen and cost < head["cost"]):
-                head["search"], head["cost"] = seen, cost
+                head["search"] = seen
+                head["cost"] = cost
                 head["via"] = index if at == start else node["via"]
                 _push(traffic, cost + bound[link["head"]], link["head"])
     return -1
 
 
 def _green_until(link: Any, time: float) -> float:
+    """All the green that the link has had, from its first green until this time."""
     cycles = math.floor((time - link["green_start"]) / link["cycle"])
     into_cycle = time - link["green_start"] - cycles * link["cycle"]
     return float(cycles * link["green"] + min(into_cycle, link["green"]))
@@ -121,7 +109,9 @@ def _green_until(link: Any, time: float) -> float:
 
 def _allow(traffic: Traffic, link: Any) -> None:
     """Add this step's sending and receiving flows to what each boundary carried over."""
-    cells, now, step = traffic.cells, traffic.counts[0]["now"], traffic.counts[0]["time_step"]
+    cells = traffic.cells
+    now = traffic.counts[0]["now"]
+    step = traffic.counts[0]["time_step"]
     for at in range(link["first"], link["last"] + 1):
         cell = cells[at]
         onward = cells[at + 1]["admits"] if at < link["last"] else link["releases"]
@@ -140,7 +130,8 @@ def _allow(traffic: Traffic, link: Any) -> None:
 def _drive(cells: NDArray[Any], link: Any) -> None:
     """Move vehicles between the cells of a link."""
     for at in range(link["first"], link["last"]):
-        cell, ahead = cells[at], cells[at + 1]
+        cell = cells[at]
+        ahead = cells[at + 1]
         moved = min(int(min(cell["ready"], ahead["admits"])), cell["vehicles"])
         cell["vehicles"] -= moved
         cell["ready"] -= moved
@@ -160,21 +151,25 @@ def _join(traffic: Traffic, index: int, vehicle: int) -> None:
 
 def _measure(traffic: Traffic, index: int, time: float) -> None:
     """Record a vehicle's time. An emptied link is free again, or an old jam would keep it empty."""
-    link, ring = traffic.links[index], traffic.latest[index]
+    link = traffic.links[index]
+    ring = traffic.latest[index]
     link["left"] += 1
     link["total_time"] += time
     ring[link["readings"] % ring.size] = time
     link["readings"] += 1
-    count, total = min(link["readings"], ring.size), 0.0
+    count = min(link["readings"], ring.size)
+    total = 0.0
     for at in range(count):
         total += ring[at]
     link["time"] = total / count
     if link["left"] == link["entered"]:
-        link["readings"], link["time"] = 0, link["free_flow_time"]
+        link["readings"] = 0
+        link["time"] = link["free_flow_time"]
 
 
 def _leave(traffic: Traffic, index: int) -> None:
-    queue, now = traffic.queues[index], traffic.counts[0]["now"]
+    queue = traffic.queues[index]
+    now = traffic.counts[0]["now"]
     vehicle = traffic.vehicles[queue["front"]]
     queue["front"] = vehicle["behind"]
     queue["size"] -= 1
@@ -188,7 +183,8 @@ def _leave(traffic: Traffic, index: int) -> None:
 
 
 def _enter(traffic: Traffic, index: int, number: int) -> None:
-    link, vehicle = traffic.links[index], traffic.vehicles[number]
+    link = traffic.links[index]
+    vehicle = traffic.vehicles[number]
     traffic.cells[link["first"]]["admits"] -= 1
     traffic.cells[link["first"]]["vehicles"] += 1
     link["entered"] += 1
@@ -231,15 +227,18 @@ def _can_send(traffic: Traffic, index: int) -> bool:
 
 def _next_queue(traffic: Traffic, node: Any) -> int:
     """One of the node's open queues, in turns that go as their capacities, or −1."""
-    members, total = traffic.node_queues[node["first_queue"] : node["end_queue"]], 0.0
+    members = traffic.node_queues[node["first_queue"] : node["end_queue"]]
+    total = 0.0
     for index in members:
         total += traffic.queues[index]["open"] * traffic.queues[index]["weight"]
     if total:
         node["lot"] = (node["lot"] + GOLDEN) % 1.0
-    chosen, lot = -1, node["lot"] * total
+    chosen = -1
+    lot = node["lot"] * total
     for index in members:
         if traffic.queues[index]["open"] and lot >= 0:
-            chosen, lot = index, lot - traffic.queues[index]["weight"]
+            chosen = index
+            lot = lot - traffic.queues[index]["weight"]
     return chosen
 
 
@@ -256,6 +255,7 @@ def _serve(traffic: Traffic, at: int) -> None:
 
 
 def _depart(traffic: Traffic) -> None:
+    """Put each vehicle whose time has come in the queue to start on its first link."""
     counts = traffic.counts[0]
     for number in range(counts["departed"], traffic.vehicles.size):
         vehicle = traffic.vehicles[number]

@@ -16,10 +16,14 @@ from toll_opt.oracles.vehicles.kernels import Traffic
 from toll_opt.oracles.vehicles.signals import Green, seconds_per_unit
 
 _MOST = 20_000_000  # vehicles or cells: a few gigabytes
+_BELOW_ONE = 0.999  # keeps a cell's head start short of a whole vehicle
+_SPEED_DIGITS = 9
 
 
 def check_size(problem: DynamicProblem) -> None:
-    trips, cells = problem.demand.trips.sum(), problem.cells.first[-1]
+    """Refuse a problem with no whole vehicle, or with more than memory would hold."""
+    trips = problem.demand.trips.sum()
+    cells = problem.cells.first[-1]
     if round(trips) < 1:
         raise InputError(f"The demand is {trips:g} trips, less than one vehicle. Scale it up.")
     if max(trips, cells) > _MOST:
@@ -31,11 +35,12 @@ def check_size(problem: DynamicProblem) -> None:
 
 def empty_roads(problem: DynamicProblem, signals: Mapping[str, Green], latest: int) -> Traffic:
     """The network with no vehicles yet. `latest` is how many vehicles make a measured time."""
-    network, links = problem.network, _links(problem, signals)
+    network = problem.network
+    links = _links(problem, signals)
     cells = np.zeros(problem.cells.first[-1], kernels.CELL)
     cells["admits"] = 1.0
     # Staggered, so that the first vehicle isn't rounded the same way in every cell.
-    stagger = np.arange(cells.size) * kernels.GOLDEN % 1 * 0.999
+    stagger = np.arange(cells.size) * kernels.GOLDEN % 1 * _BELOW_ONE
     cells["ready"] = stagger * np.repeat(links["speed"], problem.cells.per_link)
     queues = np.zeros(2 * links.size, kernels.QUEUE)
     queues["weight"] = np.tile(links["capacity"], 2)
@@ -68,7 +73,8 @@ def draw_vehicles(problem: DynamicProblem, seed: int) -> NDArray[Any]:
     Each OD pair gets its demand to within one vehicle, and so does each of its periods, in which
     vehicles leave at random. Their number is the same for every seed.
     """
-    random, demand = np.random.default_rng(seed), problem.demand
+    random = np.random.default_rng(seed)
+    demand = problem.demand
     lengths = np.diff(demand.times)
     so_far = np.cumsum(demand.rates * lengths)
     count = round(so_far[-1])
@@ -85,21 +91,31 @@ def draw_vehicles(problem: DynamicProblem, seed: int) -> NDArray[Any]:
 
 
 def _links(problem: DynamicProblem, signals: Mapping[str, Green]) -> NDArray[Any]:
-    network, step, length = problem.network, problem.time_step, problem.cells.length
-    relation, links = network.relation, np.zeros(len(network.links), kernels.LINK)
-    free, congested = relation.free, relation.congested
+    network = problem.network
+    step = problem.time_step
+    length = problem.cells.length
+    relation = network.relation
+    links = np.zeros(len(network.links), kernels.LINK)
+    free = relation.free
+    congested = relation.congested
     links["head"] = network.head
-    links["first"], links["last"] = problem.cells.first[:-1], problem.cells.first[1:] - 1
+    links["first"] = problem.cells.first[:-1]
+    links["last"] = problem.cells.first[1:] - 1
     # A cell a step must come to exactly 1, or a vehicle would now and then miss its turn.
-    links["speed"] = np.round(free.speed * step / length, 9)
-    links["bend"], links["critical"] = free.bend * step / length**2, free.reach * length
+    links["speed"] = np.round(free.speed * step / length, _SPEED_DIGITS)
+    links["bend"] = free.bend * step / length**2
+    links["critical"] = free.reach * length
     links["wave"] = congested.speed * step / length
-    links["wave_bend"], links["reach"] = congested.bend * step / length**2, congested.reach * length
-    links["jam"], links["capacity"] = relation.jam_density * length, relation.capacity * step
+    links["wave_bend"] = congested.bend * step / length**2
+    links["reach"] = congested.reach * length
+    links["jam"] = relation.jam_density * length
+    links["capacity"] = relation.capacity * step
     links["time"] = links["free_flow_time"] = problem.cells.per_link * length / free.speed
-    links["fixed_cost"], links["releases"] = network.fixed_cost, 1.0
+    links["fixed_cost"] = network.fixed_cost
+    links["releases"] = 1.0
     links["cycle"] = links["green"] = 1.0
-    at, seconds = network.positions(signals), seconds_per_unit(problem)
+    at = network.positions(signals)
+    seconds = seconds_per_unit(problem)
     links["cycle"][at] = [green.cycle / seconds for green in signals.values()]
     links["green_start"][at] = [green.start / seconds for green in signals.values()]
     links["green"][at] = [green.duration / seconds for green in signals.values()]
@@ -113,7 +129,8 @@ def _grouped(node: IntArray, nodes: int) -> tuple[IntArray, IntArray, IntArray]:
 
 
 def _time_to_destinations(problem: DynamicProblem, time: FloatArray) -> FloatArray:
-    network, size = problem.network, len(problem.network.nodes)
+    network = problem.network
+    size = len(problem.network.nodes)
     # A sparse matrix would add up parallel links: keep the quickest of each.
     by_time = np.argsort(time)
     kept = by_time[np.unique((network.tail * size + network.head)[by_time], return_index=True)[1]]

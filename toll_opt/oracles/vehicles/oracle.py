@@ -80,6 +80,7 @@ class VehicleOracle:
     def evaluate(
         self, policy: Policy, *, seed: int = 0, warm_start: Outcome | None = None
     ) -> Outcome:
+        """Simulate from empty roads, to the horizon or until all have arrived."""
         require_signals(self, policy, READINGS)
         controller = policy.start(self.problem.network.links)
         roads = layout.empty_roads(self.problem, self._greens, self.latest)
@@ -91,11 +92,14 @@ class VehicleOracle:
 
     def _run(self, traffic: Traffic, controller: Controller) -> pd.DataFrame:
         """Run to the horizon, or until all have arrived. Gives a record of the tolls."""
-        network, steps, stride = self.problem.network, self.problem.steps + 1, self.update_steps
+        network = self.problem.network
+        steps = self.problem.steps + 1
+        stride = self.update_steps
         advance = kernels.advance.sized(traffic.cells.size * steps)
         record_every = max(steps // stride // _RECORDS, 1)
         unit = self.problem.time_unit
-        record, left = {}, traffic.links["left"].copy()
+        record = {}
+        left = traffic.links["left"].copy()
         for update, step in enumerate(range(0, steps, stride)):
             observation = self._observe(traffic, step, left)
             tolls = traffic.links["toll"] = self._checked(controller(observation))
@@ -111,7 +115,9 @@ class VehicleOracle:
         return pd.DataFrame(np.array(list(record.values())), pd.Index(record, name="time"), roads)
 
     def _observe(self, traffic: Traffic, step: int, left_before: IntArray) -> Observation:
-        links, cells, time_step = traffic.links, self.problem.cells, self.problem.time_step
+        links = traffic.links
+        cells = self.problem.cells
+        time_step = self.problem.time_step
         return Observation(
             time=step * time_step,
             free_flow_time=links["free_flow_time"].copy(),
@@ -128,7 +134,8 @@ class VehicleOracle:
         return tolls
 
     def _trip_table(self, traffic: Traffic) -> pd.DataFrame:
-        vehicles, nodes = traffic.vehicles, self.problem.network.nodes
+        vehicles = traffic.vehicles
+        nodes = self.problem.network.nodes
         columns = {key: vehicles[key] for key in ("departure", "arrival", "value_of_time", "toll")}
         trips = trip_table(**columns, end=self.problem.steps * self.problem.time_step)
         for end in ("origin", "destination"):
@@ -148,7 +155,8 @@ class VehicleOracle:
         return self.problem.network.link_table(columns)
 
     def _notes(self) -> list[str]:
-        problem, notes = self.problem, []
+        problem = self.problem
+        notes = []
         if short := int((problem.cells.stretched & ~problem.network.virtual).sum()):
             notes.append(f"{short} links take less than a time step, and were made one step long.")
         if problem.value_of_time != 1:

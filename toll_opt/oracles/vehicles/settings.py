@@ -13,6 +13,8 @@ from toll_opt.oracles.vehicles.signals import Green
 
 
 class GreenSettings(Section):
+    """One link's `Green`, in seconds."""
+
     cycle: PositiveFloat
     start: float = 0.0
     duration: PositiveFloat
@@ -32,6 +34,7 @@ class VehicleSettings(_ConversionSettings):  # type: ignore[misc]
     latest: PositiveInt = VehicleOracle.latest
 
     def oracle(self, problem: Problem) -> VehicleOracle:
+        """Convert a static problem to a dynamic one, and put these signals on it."""
         conversion = Conversion(**self.model_dump(include=set(_CONVERSION)))
         given = self.signals if isinstance(self.signals, dict) else {}
         greens = {link: Green(**green.model_dump()) for link, green in given.items()}

@@ -11,7 +11,10 @@ from toll_opt.network.dynamic import DynamicProblem
 from toll_opt.solvers.engine.assign import assign
 
 _SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
-_LOST, _LEAST_GREEN, _LONGEST_CYCLE = 4.0, 6.0, 120.0  # seconds; the first two are for each phase
+_LOST = 4.0  # seconds in each phase
+_LEAST_GREEN = 6.0  # seconds
+_LONGEST_CYCLE = 120.0  # seconds
+_DESIGN_GAP = 1e-8  # of the equilibrium that the signals are timed for
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Green:
 
 
 def seconds_per_unit(problem: DynamicProblem) -> float:
+    """Signals are timed in seconds, so the problem's unit must be "s", "min" or "h"."""
     if problem.time_unit not in _SECONDS:
         raise unknown("unit of time", problem.time_unit, _SECONDS)
     return _SECONDS[problem.time_unit]
@@ -38,7 +42,7 @@ def webster_signals(problem: DynamicProblem) -> dict[str, Green]:
 
     Webster's cycle is (1.5·L + 5)/(1 − Σy) seconds, here at most 120, and greens go as y; any
     under 6 s is then lengthened. L is 4 s lost a phase. y is a link's flow over its capacity. The
-    flows are the static equilibrium of the busiest period, with green shared equally.
+    flows are the static equilibrium of the busiest period, with equal greens.
     """
     network = problem.network
     junctions = _junctions(network)
@@ -59,7 +63,8 @@ def _junctions(network: Network) -> list[IntArray]:
     approaches: list[list[int]] = [[] for _ in network.nodes]
     neighbours: list[set[int]] = [set() for _ in network.nodes]
     for link in np.flatnonzero(~network.virtual).tolist():
-        tail, head = network.tail[link], network.head[link]
+        tail = network.tail[link]
+        head = network.head[link]
         if network.through[tail] and network.through[head]:  # else it is a zone's connector
             approaches[head].append(link)
             neighbours[head].add(tail)
@@ -72,7 +77,8 @@ def _junctions(network: Network) -> list[IntArray]:
 
 
 def _design_flow(problem: DynamicProblem, junctions: list[IntArray]) -> FloatArray:
-    network, demand = problem.network, problem.demand
+    network = problem.network
+    demand = problem.demand
     # At full capacity nobody would need a second route, and those would get next to no green.
     capacity = network.relation.capacity.copy()
     for approaches in junctions:
@@ -87,12 +93,13 @@ def _design_flow(problem: DynamicProblem, junctions: list[IntArray]) -> FloatArr
         no_through=nodes[~network.through],
     )
     peak = demand.rates[:, demand.rates.sum(axis=0).argmax()]
-    return assign(Problem(static, FixedDemand(demand.pairs, peak)), gap=1e-8).flow
+    return assign(Problem(static, FixedDemand(demand.pairs, peak)), gap=_DESIGN_GAP).flow
 
 
 def _timing(load: FloatArray) -> tuple[float, FloatArray]:
-    """The cycle, and each phase's green."""
-    lost, total = _LOST * load.size, float(load.sum())
+    """The cycle, and each phase's green, by the formula in `webster_signals`."""
+    lost = _LOST * load.size
+    total = float(load.sum())
     cycle = min((1.5 * lost + 5) / (1 - total), _LONGEST_CYCLE) if total < 1 else _LONGEST_CYCLE
     shares = load / total if total else load
     greens = np.maximum((cycle - lost) * shares, _LEAST_GREEN)

@@ -79,7 +79,8 @@ class Evaluator:
         left = _join(group.places[i] for group, i, _ in pairs)
         right = _join(group.places[j] for group, _, j in pairs)
         pair, first, second = _outer_products(self._inputs.indptr, left, right)
-        rows, columns = self._inputs.indices[first], self._inputs.indices[second]
+        rows = self._inputs.indices[first]
+        columns = self._inputs.indices[second]
         # Ipopt takes the lower triangle. A mixed derivative stands for its mirror image too, and
         # an unmixed one meets each entry off the diagonal twice.
         factor = np.where(rows == columns, 2.0, 1.0) * np.where(left == right, 0.5, 1.0)[pair]
