@@ -49,7 +49,12 @@ def test_text_stays_text_and_reads_back(tmp_path):
 def test_the_record_is_strict_json_with_its_provenance(tmp_path):
     options = {"seed": 4, "tolls": Path("t.csv"), "unset": None, "time_limit": np.inf}
     written = report.write(Tolls(pd.DataFrame(), "../x"), tmp_path / "a/b", options=options)
-    assert [path.name for path in written] == ["___x.csv", "result.json", "report.html"]
+    assert [path.name for path in written] == [
+        "___x.csv",
+        "result.json",
+        "result.xlsx",
+        "report.html",
+    ]
     assert sorted((tmp_path / "a/b").iterdir()) == sorted(written)
     found = json.loads(written[1].read_text(), parse_constant=pytest.fail)
     assert found == report.read_record(tmp_path / "a/b")

@@ -15,6 +15,8 @@ import pandas as pd
 
 from toll_opt.errors import InputError
 
+WORKBOOK_FILE = "result.xlsx"
+
 # A spreadsheet runs a cell that starts with one of these signs, unless an apostrophe comes first.
 # Text that has such apostrophes already gets one more, so that reading can always take one off.
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
@@ -27,6 +29,7 @@ def shield(text: str) -> str:
 
 
 def unshield(cell: str) -> str:
+    """The text that `shield` was given."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
@@ -74,8 +77,8 @@ def check_targets(paths: Iterable[Path], sources: Iterable[Path]) -> None:
             tempfile.TemporaryFile(dir=nearest).close()
 
 
-def write_files(texts: Mapping[Path, str], sources: Iterable[Path]) -> list[Path]:
-    """Write UTF-8 files. None replaces an earlier one until all are safely on disk."""
+def write_files(texts: Mapping[Path, str | bytes], sources: Iterable[Path]) -> list[Path]:
+    """Write files, text as UTF-8. None replaces an earlier one until all are safely on disk."""
     check_targets(texts, sources)
     drafts = {path: path.with_name(f".{uuid.uuid4().hex}.tmp") for path in texts}
     try:
@@ -83,7 +86,7 @@ def write_files(texts: Mapping[Path, str], sources: Iterable[Path]) -> list[Path
             with _write_errors(path):
                 path.parent.mkdir(parents=True, exist_ok=True)
                 with draft.open("xb") as file:
-                    file.write(texts[path].encode("utf-8", "backslashreplace"))
+                    file.write(_encoded(texts[path]))
                     file.flush()
                     os.fsync(file.fileno())
         for path, draft in drafts.items():
@@ -93,6 +96,10 @@ def write_files(texts: Mapping[Path, str], sources: Iterable[Path]) -> list[Path
         for draft in filter(os.path.exists, drafts.values()):
             draft.unlink()
     return list(texts)
+
+
+def _encoded(content: str | bytes) -> bytes:
+    return content if isinstance(content, bytes) else content.encode("utf-8", "backslashreplace")
 
 
 @contextmanager

@@ -27,6 +27,8 @@ _EVIDENCE = {
 
 
 class Check(NamedTuple):
+    """The claims made of one part of a result, each with its state, and the figures behind them."""
+
     subject: str
     marks: dict[str, State]
     evidence: str
@@ -40,6 +42,7 @@ def checks(record: Mapping[str, Any]) -> list[Check]:
 
 
 def glossary(found: Sequence[Check]) -> dict[str, str]:
+    """What each of the claims that these checks make means."""
     used = {mark for check in found for mark in check.marks}
     return {wording.words(mark): text for mark, text in _MEANINGS.items() if mark in used}
 
