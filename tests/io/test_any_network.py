@@ -6,7 +6,7 @@ import pytest
 from toll_opt.design.first_best import compare
 from toll_opt.design.loading import load
 from toll_opt.errors import InfeasibleError, InputError, InputWarning, TooLargeError
-from toll_opt.io import files, files_read, read_tolls, reading
+from toll_opt.io import files_read, read_tolls, readers, reading
 from toll_opt.solvers.engine.assign import assign
 
 pytestmark = pytest.mark.filterwarnings("error::toll_opt.errors.InputWarning")
@@ -102,8 +102,12 @@ def test_lacking_capacity_is_refused_closed_or_uncongested(case, capacity):
     assert network.delay.time(np.full(3, 1e6))[2] == 6
 
 
-@pytest.mark.parametrize("column", range(4))
-@pytest.mark.parametrize("value", ["-1", "nan", "inf", "1e999", "5 min", "1_0"])
+@pytest.mark.parametrize(
+    ("column", "value"),
+    [(column, value) for column in range(4) for value in ("-1", "-inf", "5 min", "1_0")]
+    + [(column, value) for column in range(1, 4) for value in ("inf", "1e999")]
+    + [(0, "nan")],
+)
 def test_a_wrong_number_is_refused_by_line_and_column(case, column, value):
     cells = ",".join(value if i == column else "1" for i in range(4))
     name = HEADER.strip().split(",")[column + 2]
@@ -167,7 +171,7 @@ def test_a_huge_file_is_refused_unread(case):
 
 
 def test_too_many_links_are_refused_unparsed(case, monkeypatch):
-    monkeypatch.setattr(files, "read_grid", None)
+    monkeypatch.setattr(readers, "read_grid", None)
     with pytest.raises(TooLargeError, match="the limit is 2,000,000"):
         load(case(links_csv=HEADER + "1\n" * reading.MAX_LINKS))
 

@@ -144,7 +144,7 @@ def omx(folder, zones=(3, 1, 2), **more):
 
 def test_omx_zones_go_by_the_mapping(case, is_triangle):
     is_triangle(load(omx(case(demand_csv=None))))
-    folder = omx(case(demand_csv=None), pm=np.full((3, 3), np.nan))
+    folder = omx(case(demand_csv=None), pm=np.full((3, 3), np.inf))
     is_triangle(load(folder, matrix="am"))
     with pytest.raises(InputError, match=r"the file has am, pm.*--matrix"):
         load(folder)

@@ -14,19 +14,21 @@ if TYPE_CHECKING:
 
 
 def check(case: Case, output: Output) -> "Result":
-    """Report what was read, and what looks wrong."""
+    """Report what was read, how each column was read, and what looks wrong."""
     import pandas as pd
 
     from toll_opt.cli.listing import Listing
     from toll_opt.design.studies import read_settings
-    from toll_opt.io import inspect_problem
+    from toll_opt.io import columns_read, inspect_problem
 
     if study := case.study():
         settings = sorted(read_settings(study).model_fields_set)
         if not study.has_network:
             table = pd.DataFrame({"setting": settings, "valid": True})
             return Listing("settings", table, {"case": study.name, "kind": study.kind})
-    return inspect_problem(case.load(output))
+    with columns_read() as entries:
+        problem = case.load(output)
+    return inspect_problem(problem, entries)
 
 
 def cases() -> "Result":
@@ -76,7 +78,8 @@ def export(
     if output.out is None:
         raise InputError("Say where the files go, with --out DIR.")
     problem = case.load(output)
-    tolls, is_layer = toll_file.read(problem), format == "geojson"
+    tolls = toll_file.read(problem)
+    is_layer = format == "geojson"
     problem = problem.replace(sources=(*problem.sources, toll_file.tolls))
     free = is_layer or problem.has_fixed_demand
     trips = None if free else assign(problem.replace(constraints=()), tolls=tolls).trips

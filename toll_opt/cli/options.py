@@ -26,17 +26,38 @@ def names(text: str | None) -> list[str] | None:
 
 
 def given(**options: Any) -> dict[str, Any]:
+    """Those of the keywords that are set, so that the rest keep their defaults."""
     return {name: value for name, value in options.items() if value is not None}
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"'{text}' is no number. Write it like 50 or 2.5, with no unit.") from None
+
+
+def _assignments(texts: list[str] | None, flag: str, example: str) -> dict[str, str]:
+    """The values of a repeated flag, each written as NAME=VALUE."""
+    parts = [text.partition("=") for text in texts or ()]
+    for name, _, value in parts:
+        if not value:
+            raise InputError(f"{flag} {name} gives no value. Write it like {flag} {example}.")
+    return {name.strip(): value.strip() for name, _, value in parts}
 
 
 @dataclass(frozen=True)
 class Output:
+    """Where a command's answer goes."""
+
     json: Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")] = False
     out: Annotated[Path | None, Option(metavar="DIR", help="Write the files here.")] = None
 
 
 @dataclass(frozen=True)
 class Case:
+    """The case, and how to read its files."""
+
     case: Annotated[str, Argument(metavar="CASE", help="A built-in name, a folder or a study.")]
     distance_weight: Annotated[float | None, Option(help="Time per unit of length.")] = None
     toll_weight: Annotated[float | None, Option(help="Time per unit of existing toll.")] = None
@@ -46,6 +67,29 @@ class Case:
     zero_capacity: Annotated[
         str | None, Option(metavar="close|uncongested", help="For links without a capacity.")
     ] = None
+    capacity_per: Annotated[
+        str | None, Option(metavar="lane|link", help="What a table's capacity is of.")
+    ] = None
+    demand_files: Annotated[
+        list[Path] | None,
+        Option("--demand", metavar="FILE", help="Trips instead of the case's own. Repeat to sum."),
+    ] = None
+    columns: Annotated[
+        list[str] | None,
+        Option("--map", metavar="TABLE.ROLE=HEADER", help="Such as links.capacity=CAP_AM."),
+    ] = None
+    units: Annotated[
+        list[str] | None,
+        Option("--unit", metavar="QUANTITY=UNIT", help="Of length, speed or time: length=ft."),
+    ] = None
+    defaults: Annotated[
+        list[str] | None,
+        Option("--default", metavar="ROLE=N", help="For links' blank cells: speed=50."),
+    ] = None
+    ignore: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A column, sheet or file to leave out. * matches any text."),
+    ] = None
     encoding: Annotated[str | None, Option(help="Of text files that don't show it.")] = None
     decimal: Annotated[str | None, Option(help="The decimal mark, where it is unclear.")] = None
     matrix: Annotated[str | None, Option(help="Which matrix of an OMX file.")] = None
@@ -53,7 +97,17 @@ class Case:
 
     @property
     def reading(self) -> dict[str, Any]:
-        return given(**{field.name: getattr(self, field.name) for field in fields(self)[1:]})
+        """The options of `load` that were given."""
+        options = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        columns: dict[str, dict[str, str]] = {}
+        for key, header in _assignments(self.columns, "--map", "links.capacity=CAP_AM").items():
+            table, _, role = key.rpartition(".")
+            columns.setdefault(table or "links", {})[role] = header
+        options["columns"] = columns or None
+        options["units"] = _assignments(self.units, "--unit", "length=ft") or None
+        defaults = _assignments(self.defaults, "--default", "speed=50")
+        options["defaults"] = {role: _number(text) for role, text in defaults.items()} or None
+        return given(**options)
 
     def load(self, output: Output, *tables: str) -> "Problem":
         """Read the case, and refuse now an output folder that would fail after the work."""
@@ -66,6 +120,7 @@ class Case:
         return problem
 
     def study(self) -> "Study | None":
+        """The study that the case is, or None for a folder or a table."""
         from toll_opt.io.study import locate, read_study
 
         return read_study(self.case) if locate(self.case).suffix.lower() == ".toml" else None
@@ -79,6 +134,8 @@ class Case:
 
 @dataclass(frozen=True)
 class TollFile:
+    """A table of tolls to apply."""
+
     tolls: Annotated[
         Path | None, Option(metavar="FILE", help="A table of tolls by link, such as tolls.csv.")
     ] = None
@@ -87,6 +144,7 @@ class TollFile:
     ] = None
 
     def read(self, problem: "Problem") -> "FloatArray":
+        """A toll for each of the problem's links."""
         from toll_opt.io import read_tolls
 
         if self.tolls is None:
@@ -96,6 +154,8 @@ class TollFile:
 
 @dataclass(frozen=True)
 class Solving:
+    """Which solvers to use, and with what options."""
+
     lp_solver: Annotated[str | None, Option(help="A Pyomo solver in place of HiGHS.")] = None
     nlp_solver: Annotated[str | None, Option(help="A Pyomo solver in place of Ipopt.")] = None
     solver_options: Annotated[
@@ -103,6 +163,7 @@ class Solving:
     ] = None
 
     def solvers(self) -> "Solvers | None":
+        """The profile with the named solvers over it, or None if nothing was chosen."""
         chosen = given(lp=self.lp_solver, nlp=self.nlp_solver)
         if not chosen and self.solver_options is None:
             return None
@@ -116,6 +177,8 @@ class Solving:
 
 @dataclass(frozen=True)
 class Workers:
+    """Where an outer loop's evaluations run, and where they are recorded."""
+
     workers: Annotated[int | None, Option(min=1, help="Processes for an outer loop.")] = None
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="A Dask cluster for an outer loop.")

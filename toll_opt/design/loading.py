@@ -1,19 +1,15 @@
 """Loading, with the equilibrium costs that calibrated demand needs."""
 
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec
 
 from toll_opt import io
 from toll_opt.network import Problem
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.paths import least_costs
 
-
-def load(case: str | Path, **options: Any) -> Problem:
-    return io.load(case, **{"reference_costs": reference_costs, **options})
-
-
-load.__doc__ = io.load.__doc__
+_Arguments = ParamSpec("_Arguments")
 
 
 def reference_costs(problem: Problem) -> FloatArray:
@@ -22,3 +18,18 @@ def reference_costs(problem: Problem) -> FloatArray:
 
     cost = assign(problem).cost
     return least_costs(problem.network, cost, problem.pair_origin, problem.pair_destination)
+
+
+def _with_reference_costs(read: Callable[_Arguments, Problem]) -> Callable[_Arguments, Problem]:
+    """The same call, with a default that the readers can't have, since they lie below solvers."""
+
+    @wraps(read)
+    def load(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> Problem:
+        options.setdefault("reference_costs", reference_costs)
+        return read(*arguments, **options)
+
+    load.__module__ = __name__  # so that it is pickled as itself
+    return load
+
+
+load = _with_reference_costs(io.load)

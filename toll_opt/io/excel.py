@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from toll_opt.errors import InputError
+from toll_opt.io.missing import UNCOMPUTED
 from toll_opt.io.reading import MAX_BYTES, require_size
-
-_UNCOMPUTED = "a formula never computed"
 
 
 def sheet_values(path: Path) -> dict[str, list[list[Any]]]:
@@ -17,7 +16,8 @@ def sheet_values(path: Path) -> dict[str, list[list[Any]]]:
         with zipfile.ZipFile(path) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
         require_size(path, unpacked, MAX_BYTES, "bytes when unpacked")
-        saved, written = _cells(path, data_only=True), _cells(path, data_only=False)
+        saved = _cells(path, data_only=True)
+        written = _cells(path, data_only=False)
     except InputError:
         raise
     except ImportError:
@@ -38,7 +38,7 @@ def sheet_values(path: Path) -> dict[str, list[list[Any]]]:
 def _value(saved: Any, written: Any) -> Any:
     """A formula with no saved value must not pass for a blank."""
     uncomputed = saved.value is None and saved.data_type == "n" and written.data_type == "f"
-    return _UNCOMPUTED if uncomputed else saved.value
+    return UNCOMPUTED if uncomputed else saved.value
 
 
 def _cells(path: Path, data_only: bool) -> dict[str, list[Any]]:

@@ -16,7 +16,8 @@ from toll_opt.network.arrays import FloatArray
 from toll_opt.network.graph import LinkValues
 
 ExportFormat: TypeAlias = Literal["geojson", "tntp", "gmns"]
-_ROUNDING = 1e-9  # a solver's zero may be slightly negative, which readers refuse
+_ROUNDING = 1e-9  # a solver's zero may be slightly negative, which many tools refuse
+_LONGITUDE_AND_LATITUDE = (180, 90)  # at most, in degrees
 
 
 def export_tolls(
@@ -42,7 +43,8 @@ def export_tolls(
     """
     if format not in get_args(ExportFormat):
         raise unknown("export format", format, get_args(ExportFormat))
-    vector, path = problem.network.link_vector(tolls), Path(path)
+    vector = problem.network.link_vector(tolls)
+    path = Path(path)
     if format == "geojson":
         return write_files({path: _geojson(problem, vector)}, problem.sources)
     files = (tntp_files if format == "tntp" else gmns_files)(_tolled(problem, vector, trips))
@@ -50,7 +52,8 @@ def export_tolls(
 
 
 def _tolled(problem: Problem, tolls: FloatArray, trips: ArrayLike | None) -> Tolled:
-    network, demand = problem.network, problem.demand
+    network = problem.network
+    demand = problem.demand
     if not isinstance(network.delay, BPR) or type(network.delay).time is not BPR.time:
         raise InputError(
             f"TNTP and GMNS hold only BPR delay, not {type(network.delay).__name__}. "
@@ -71,7 +74,7 @@ def _tolled(problem: Problem, tolls: FloatArray, trips: ArrayLike | None) -> Tol
     if subsidised := [network.links[a] for a in np.flatnonzero(toll < 0)]:
         warn(
             f"Links {listing(subsidised)} have a negative toll, which many tools refuse in a "
-            "network file, toll_opt among them. Choose a scheme without subsidies for those."
+            "network file. toll_opt reads it. For the others, choose a scheme without subsidies."
         )
     return Tolled(problem.name, network, network.delay, demand, toll)
 
@@ -82,7 +85,9 @@ def _geojson(problem: Problem, tolls: FloatArray) -> str:
     table = problem.network.link_table({"toll": tolls + 0.0}).reset_index()
     if problem.value_of_time:
         table["toll_in_money"] = table["toll"] * problem.value_of_time
-    features, points, unplaced = [], [], []
+    features = []
+    points = []
+    unplaced = []
     for link in table.to_dict("records"):
         geometry = None
         if link["from"] in places and link["to"] in places:
@@ -96,7 +101,7 @@ def _geojson(problem: Problem, tolls: FloatArray) -> str:
         raise InputError("GeoJSON needs the nodes' coordinates. Add a node file with x and y.")
     if unplaced:
         warn(f"Links {listing(unplaced)} have an end without coordinates, and so no geometry.")
-    if (np.abs(points) > (180, 90)).any():
+    if (np.abs(points) > _LONGITUDE_AND_LATITUDE).any():
         warn("The coordinates are not longitude and latitude. Set the layer's system in your GIS.")
     lines = ",\n".join(json.dumps(feature, ensure_ascii=False) for feature in features)
     return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'

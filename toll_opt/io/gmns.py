@@ -1,56 +1,100 @@
-"""Link tables in the General Modeling Network Specification (GMNS)."""
+"""The settings that lie beside a GMNS network: `config.csv`, and TAPLite's `settings.csv`."""
 
-import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from toll_opt.io.columns import plain
-from toll_opt.io.grid import Grid
-from toll_opt.io.links import Links
-from toll_opt.io.reading import Reading, warn
+from toll_opt.errors import InputError
+from toll_opt.io.ledger import Entry
+from toll_opt.io.missing import is_missing
+from toll_opt.io.reading import Reading
+from toll_opt.io.sheets import peek, read_grid, read_sheets, split_part
 from toll_opt.io.table import Table
-from toll_opt.io.tabular import ENDS, LINK_COLUMNS, travel_minutes
-from toll_opt.io.units import unit_ratio
-from toll_opt.network.arrays import FloatArray
 
-_COLUMNS = ("allowed_uses", "VDF_fftt1", "VDF_cap1", "VDF_alpha1", "VDF_beta1")
-_NOT_DRIVEN = {"walk", "bike", "bus", "rail", "transit", "parking"}
-
-
-def is_gmns(grid: Grid) -> bool:
-    top = grid.header_row(ENDS)
-    return top is not None and {"fromnodeid", "tonodeid"} <= set(map(plain, grid.rows[top]))
-
-
-def gmns_links(grid: Grid, reading: Reading, config: Path | None = None) -> Links:
-    """Times are in minutes. `capacity` is by lane, and the `VDF_` columns override the rest."""
-    table = grid.table(ENDS, [*LINK_COLUMNS, *_COLUMNS])
-    time = table.numbers("VDF_fftt1", table.numbers("free_flow_time", np.nan))
-    if np.isnan(time).any():
-        time = travel_minutes(table, time, unit_ratio(grid, reading, config))
-    alpha = table.numbers("alpha", np.nan)
-    power = table.numbers("VDF_beta1", table.numbers("power", np.nan))
-    b = table.numbers("VDF_alpha1", table.numbers("b", alpha))
-    _warn_of_other_modes(table)
-    return Links(table, time, _capacity(table), b, power, alpha)
+_UNITS = {"long_length": "length", "speed": "speed"}
+_DESCRIPTIONS = (
+    *("dataset_name", "short_length", "crs", "geometry_field_format", "currency"),
+    *("version_number", "id_type"),
+)
+_PERIOD = ("demand_period_starting_hours", "demand_period_ending_hours")
+_FIRST_THROUGH = "first_through_node_id"
+_RUN_CONTROLS = (
+    *("number_of_iterations", "number_of_processors", "route_output", "vehicle_output"),
+    "log_file",
+)
+_SWITCHES = ("base_demand_mode", "odme_mode", "odme_vmt")  # of features that are not here
 
 
-def _capacity(table: Table) -> FloatArray:
-    if "VDF_cap1" not in table:
-        table.require("capacity")
-    whole, by_lane, lanes = (table.numbers(n, np.nan) for n in ("VDF_cap1", "capacity", "lanes"))
-    if (unsure := np.isnan(whole) & (by_lane > 0) & np.isnan(lanes)).any():
-        where = table.where(np.flatnonzero(unsure).tolist())
-        warn(f"{where}: capacity is by lane, and lanes is not given. One lane is assumed.")
-    with np.errstate(over="ignore"):
-        return np.where(np.isnan(whole), by_lane * np.nan_to_num(lanes, nan=1.0), whole)
+@dataclass(frozen=True)
+class Settings:
+    """What the files beside a link table say of it.
+
+    Attributes:
+        units: of `length` and `speed`, where stated.
+        hours: how long the demand lasts. Capacities are hourly, and are multiplied by it.
+        first_through_node: the nodes listed before it carry no through traffic. It is "-1" for
+            the first node that is no zone, and "0" for none.
+    """
+
+    units: Mapping[str, str] = field(default_factory=dict)
+    hours: float = 1.0
+    first_through_node: str = "0"
 
 
-def _warn_of_other_modes(table: Table) -> None:
-    uses = [set(re.findall(r"\w+", cell.lower())) for cell in table.cells.get("allowed_uses", ())]
-    if rows := [row for row, modes in enumerate(uses) if modes and modes <= _NOT_DRIVEN]:
-        warn(
-            f"{table.where(rows)}: allowed_uses admits no cars, but every link is read as a road. "
-            "Remove those that are not."
-        )
+def read_settings(links: Path, reading: Reading) -> Settings:
+    """The settings beside this file or sheet of links."""
+    config = _beside(links, "config", reading)
+    units = _configured_units(config, reading) if config else {}
+    settings = _beside(links, "settings", reading)
+    table = _run_settings(settings, reading) if settings else None
+    if table is None:
+        return Settings(units)
+    start, end = (table.numbers(name) for name in _PERIOD)
+    table.refuse(end <= start, _PERIOD[1], "It must be later than the start.")
+    hours = float(end[0] - start[0])
+    for name in _PERIOD:
+        table.note(name, f"hourly capacities are multiplied by {hours:g}")
+        table.note_unit(name, "h")
+    table.note(_FIRST_THROUGH, "earlier nodes carry no through traffic")
+    return Settings(units, hours, table.codes(_FIRST_THROUGH)[0] or "-1")
+
+
+def _beside(links: Path, stem: str, reading: Reading) -> Path | None:
+    book, sheet = split_part(links)
+    sheets = [Path(f"{book}#{name}") for name in read_sheets(book, reading)] if sheet else []
+    found = [path for path in sheets if path.name.lower().endswith(f"#{stem}")]
+    found += [path for path in book.parent.iterdir() if path.name.lower() == f"{stem}.csv"]
+    return next((path for path in found if not reading.ignores(path.name)), None)
+
+
+def _configured_units(config: Path, reading: Reading) -> dict[str, str]:
+    grid = read_grid(config, reading)
+    known = [name for name in (*_UNITS, *_DESCRIPTIONS) if grid.header_row([name]) is not None]
+    if not known:
+        reading.progress.entries.append(Entry(str(config), remark="it has no GMNS column"))
+        return {}
+    table = grid.table(known)
+    if len(table) > 1:
+        raise InputError(f"{config} has {len(table)} rows of units. Keep one.")
+    for name in _DESCRIPTIONS:
+        table.note(name, "a description", "harmless")
+    stated = {quantity: "".join(table.text(name)) for name, quantity in _UNITS.items()}
+    return {quantity: unit for quantity, unit in stated.items() if not is_missing(unit)}
+
+
+def _run_settings(path: Path, reading: Reading) -> Table | None:
+    """TAPLite's one row of settings. Another tool's file of that name stays unread."""
+    glimpse = peek(path, reading)
+    if glimpse is None or glimpse.header_row(_PERIOD) is None:
+        return None
+    table = read_grid(path, reading).table(_PERIOD, [_FIRST_THROUGH, *_RUN_CONTROLS, *_SWITCHES])
+    if len(table) != 1:
+        raise InputError(f"{path} has {len(table)} rows of settings. Keep one.")
+    for name in _RUN_CONTROLS:
+        table.note(name, "it controls another tool's run", "harmless")
+    for name in _SWITCHES:
+        is_on = np.nan_to_num(table.idle_numbers(name)).any()
+        table.note(name, "" if is_on else "switched off", "unused" if is_on else "harmless")
+    return table

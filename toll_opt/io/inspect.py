@@ -2,21 +2,27 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from importlib.resources import files
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph, csr_array
 
 from toll_opt.errors import listing
+from toll_opt.io.ledger import Entry, unused_message
 from toll_opt.network import BPR, FixedDemand, GravityDemand, Problem
 from toll_opt.network.arrays import BoolArray, FloatArray
 from toll_opt.network.demand import VariableDemand, pair_name
 from toll_opt.network.paths import least_costs
 from toll_opt.results import Result
+
+_SLOWEST = 1000  # times the median link's free-flow time
+_STEEPEST = 20  # a BPR power
+_ROUNDING = 1e-9
+_ENTRY_COLUMNS = ("file", "column", "status", "role", "unit", "remark")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +32,7 @@ class Inspection(Result):
     Attributes:
         trips: their total; under elastic demand, at free-flow costs.
         findings: sentences on what deserves a look. None stops a problem from being read.
+        entries: how each column, sheet and neighbouring file was read.
     """
 
     problem: Problem
@@ -42,25 +49,44 @@ class Inspection(Result):
     dropped_trips: float
     constraints: int
     findings: tuple[str, ...]
+    entries: tuple[Entry, ...] = ()
+    preview_rows: ClassVar[int] = 200
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures, with the files read as `sources` and the findings as `notes`."""
-        figures = {field.name: getattr(self, field.name) for field in fields(self)[1:-1]}
-        sources = list(map(str, self.problem.sources))
-        return {"case": self.problem.name, **figures, "sources": sources, "notes": [*self.findings]}
+        """The figures, with the files as `sources`, the entries as `columns`, and `notes`."""
+        others = ("problem", "findings", "entries")
+        figures = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in others}
+        return {
+            "case": self.problem.name,
+            **figures,
+            "sources": list(map(str, self.problem.sources)),
+            "columns": self._columns().to_dict("records"),
+            "notes": [*self.findings, *filter(None, [unused_message(self.entries)])],
+        }
 
     def preview(self) -> list[pd.DataFrame]:
-        return []
+        """How each column was read. The figures are in the headline."""
+        return [self._columns()] if self.entries else []
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """`summary`: a row a figure."""
-        return {"summary": pd.Series(self.headline()).rename_axis("quantity").to_frame("value")}
+        """`summary`: a row a figure. `columns`: a row a column, sheet or neighbouring file."""
+        summary = pd.Series(self.headline()).rename_axis("quantity").to_frame("value")
+        return {"summary": summary, **({"columns": self._columns()} if self.entries else {})}
+
+    def _columns(self) -> pd.DataFrame:
+        rows = [[getattr(entry, name) for name in _ENTRY_COLUMNS] for entry in self.entries]
+        return pd.DataFrame(rows, columns=list(_ENTRY_COLUMNS))
 
 
-def inspect_problem(problem: Problem) -> Inspection:
-    """Describe a problem without solving it."""
-    network, demand = problem.network, problem.demand
-    free_flow = network.cost(np.zeros(len(network.links)))
+def inspect_problem(problem: Problem, entries: Sequence[Entry] = ()) -> Inspection:
+    """Describe a problem without solving it.
+
+    `entries` say how its files were read, as collected by `columns_read`.
+    """
+    network = problem.network
+    demand = problem.demand
+    # A subsidy may make a cycle's cost negative at free flow, and then no route is the cheapest.
+    free_flow = np.maximum(network.cost(np.zeros(len(network.links))), 0.0)
     cost = least_costs(network, free_flow, problem.pair_origin, problem.pair_destination)
     roads = np.union1d(network.tail[~network.virtual], network.head[~network.virtual])
     return Inspection(
@@ -78,6 +104,7 @@ def inspect_problem(problem: Problem) -> Inspection:
         dropped_trips=problem.dropped_trips,
         constraints=len(problem.constraints),
         findings=(*_link_findings(problem), *_demand_findings(problem, cost), *_overloads(problem)),
+        entries=tuple(entries),
     )
 
 
@@ -97,7 +124,8 @@ def _total_trips(problem: Problem, cost: FloatArray) -> float:
 
 
 def _link_findings(problem: Problem) -> Iterator[str]:
-    network, delay = problem.network, problem.network.delay
+    network = problem.network
+    delay = network.delay
     road = ~network.virtual
     ends = list(zip(network.tail.tolist(), network.head.tolist(), strict=True))
     counts = Counter(ends)
@@ -109,10 +137,11 @@ def _link_findings(problem: Problem) -> Iterator[str]:
         "start and end at the same node": network.tail == network.head,
         "join the same nodes as another link": np.array([counts[pair] > 1 for pair in ends]),
         "come from or lead to a dead end that is no zone": ~(entered & left),
-        "take over 1,000 times the median free-flow time": delay.free_flow_time > 1e3 * usual,
+        f"take over {_SLOWEST:,} times the median free-flow time": delay.free_flow_time
+        > _SLOWEST * usual,
     }
     if isinstance(delay, BPR):
-        checks["have a BPR power over 20"] = delay.congestible & (delay.power > 20)
+        checks[f"have a BPR power over {_STEEPEST}"] = delay.congestible & (delay.power > _STEEPEST)
         if not delay.congestible.any():
             yield "No link's time depends on its flow, so there is no congestion to price."
     for fault, marked in checks.items():
@@ -140,7 +169,8 @@ def _demand_findings(problem: Problem, cost: FloatArray) -> Iterator[str]:
 
 def _overloads(problem: Problem) -> Iterator[str]:
     """Zones whose fixed demand is more than the links that touch them can take."""
-    network, demand = problem.network, problem.demand
+    network = problem.network
+    demand = problem.demand
     if not isinstance(demand, FixedDemand):
         return
     limit = np.full(len(network.links), np.inf)
@@ -157,6 +187,6 @@ def _overloads(problem: Problem) -> Iterator[str]:
     for verb, zone, end in sides:
         trips = np.bincount(zone, demand.trips, len(network.nodes))
         room = np.bincount(end, limit, len(network.nodes))
-        over = np.flatnonzero(trips > room * (1 + 1e-9))
+        over = np.flatnonzero(trips > room * (1 + _ROUNDING))
         if names := [f"{network.nodes[n]} ({trips[n]:g} against {room[n]:g})" for n in over]:
             yield f"More trips {verb} these zones than the flow limits allow: {listing(names)}."

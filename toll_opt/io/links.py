@@ -3,53 +3,49 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from itertools import compress
 
 import numpy as np
 
 from toll_opt.errors import InputError, listing
+from toll_opt.io.delays import DelayRule, LinkDelays, read_delays
+from toll_opt.io.ledger import Entry
+from toll_opt.io.missing import is_missing
+from toll_opt.io.numbers import Typed
 from toll_opt.io.reading import MAX_LINKS, Reading, naming, require_size, warn
-from toll_opt.io.table import TOTALS, Table, spelled_as
-from toll_opt.network import BPR, Conical, Delay, Network
-from toll_opt.network.arrays import BoolArray, FloatArray, IntArray
+from toll_opt.io.table import Sign, Table, spelled_as
+from toll_opt.network import Network
+from toll_opt.network.arrays import BoolArray, FloatArray
 from toll_opt.network.graph import default_link_ids
 
 
 @dataclass(frozen=True)
-class DelayRule:
-    """The delay function, and its parameters for links that have none of their own."""
-
-    function: Literal["bpr", "conical"] = "bpr"
-    b: float = 0.15
-    power: float = 4.0
-    alpha: float = 4.0
-
-
-@dataclass(frozen=True)
 class Links:
-    """A table of links, with what its format adds.
+    """A table with a row for each link, and what its format and its other tables add.
 
     Attributes:
-        table: gives `from` and `to`, and may give `link`, `directed`, `length` and `toll`.
-        capacity, b, power, alpha: by row, NaN where blank.
+        table: gives `link`, `from` and `to`, and may give `length`, `toll` and delay parameters.
+        capacity: by row, NaN where blank.
         zones: zone → its nodes, where zones are not simply nodes.
+        closed_by: the column or file that closed centroids to through traffic.
+        first_through_node: as in `gmns.Settings`, to be applied when the nodes are read.
     """
 
     table: Table
     free_flow_time: FloatArray
     capacity: FloatArray
-    b: FloatArray
-    power: FloatArray
-    alpha: FloatArray
     no_through: Sequence[str] = ()
     zones: Mapping[str, Sequence[str]] | None = None
     coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     distance_weight: float = 0.0
     toll_weight: float = 0.0
+    closed_by: str | None = None
+    first_through_node: str = "0"
 
     @cached_property
     def nodes(self) -> frozenset[str]:
-        return frozenset(self.table.ids("from") + self.table.ids("to"))
+        """The nodes that some link touches."""
+        return frozenset((*self.table.cells["from"], *self.table.cells["to"]))
 
     def zone_ids(self, table: Table, name: str, unique: bool = False) -> list[str]:
         """A table's column of zones."""
@@ -66,109 +62,136 @@ class Links:
         return [single.get(zone) or f"zone {zone}" for zone in zones]
 
 
+def with_defaults(table: Table, reading: Reading) -> Table:
+    """The table, with the user's default for a role wherever a link has no value of its own."""
+    for role, value in (reading.defaults or {}).items():
+        given = table.cells.get(role, [""] * len(table))
+        cells = [Typed(float(value)) if is_missing(cell) else cell for cell in given]
+        remark = f"{value:g} on {sum(map(is_missing, given))} links, in their column's unit"
+        entry = Entry(table.source, f"default {role}", "used", role, remark=remark)
+        reading.progress.entries.append(entry)
+        entries = {role: [Entry(table.source, role)], **table.entries}  # to hold its unit
+        table = replace(table, cells={**table.cells, role: cells}, entries=entries)
+    return table
+
+
+def without_closed(table: Table, time: FloatArray) -> tuple[Table, FloatArray]:
+    """The links and their times, less those that an infinite time closes."""
+    closed = np.isinf(time)
+    if not closed.any():
+        return table, time
+    warn(f"{_naming_links(table, closed, 'the time is infinite')}. They are closed.")
+    return table.take(np.flatnonzero(~closed)), time[~closed]
+
+
 def build_network(links: Links, reading: Reading, rule: DelayRule) -> Network:
+    """The network of these links, with a hub and connectors for each zone of several nodes."""
     table = links.table
     require_size(table.source, len(table), MAX_LINKS, "links")
-    _check_ids(links)
-    links = replace(
-        links,
-        b=np.nan_to_num(links.b, nan=rule.b),
-        power=np.nan_to_num(links.power, nan=rule.power),
-        alpha=np.nan_to_num(links.alpha, nan=rule.alpha),
-    )
-    rows, tails, heads, ids = _directed_links(table)
-    lacking = _lacking_capacity(links, rule)
-    if lacking.any():
-        names = [link for link, row in zip(ids, rows, strict=True) if lacking[row]]
-        _report_lacking(table.where(np.flatnonzero(lacking).tolist()), names, reading, rule)
-        links = replace(links, b=np.where(lacking, 0.0, links.b))
-    if reading.zero_capacity == "close":
-        kept = np.flatnonzero(~lacking[rows])
-        rows = rows[kept]
-        tails, heads, ids = ([column[i] for i in kept] for column in (tails, heads, ids))
+    _warn_of_twins(links)
+    delays = read_delays(table, links.free_flow_time, links.capacity, rule)
+    delays, is_open = _apply_zero_capacity(table, delays, reading)
+    ids, tails, heads = (list(compress(table.cells[c], is_open)) for c in ("link", "from", "to"))
+    roads = len(ids)
 
-    hubs = {f"zone {z}": nodes for z, nodes in (links.zones or {}).items() if len(nodes) > 1}
-    if clash := hubs.keys() & {*tails, *heads}:
-        raise InputError(f"{table.source}: nodes {listing(clash)} are named as zones. Rename them.")
-    if closed := sorted({node for nodes in hubs.values() for node in nodes} & {*links.no_through}):
-        raise InputError(
-            f"{table.source}: nodes {listing(closed)} share a zone with others, so its trips must "
-            "pass through them. Open them to through traffic, or give each its own zone."
-        )
+    hubs = _hubs(links)
     for hub, nodes in hubs.items():
         tails += [hub] * len(nodes) + list(nodes)
         heads += list(nodes) + [hub] * len(nodes)
-    ids += default_link_ids(tails[rows.size :], heads[rows.size :])
-    padding = (0, len(ids) - rows.size)
-    length, toll = (np.pad(table.numbers(name, 0.0)[rows], padding) for name in ("length", "toll"))
-    distance_weight, toll_weight = reading.distance_weight, reading.toll_weight
+    ids += default_link_ids(tails[roads:], heads[roads:])
+    connectors = len(ids) - roads
+
+    distance_weight = _given(reading.distance_weight, links.distance_weight)
+    toll_weight = _given(reading.toll_weight, links.toll_weight)
+    length_role = "length" if "length" in table else "vdf_length"
+    length = _weighted(table, length_role, "distance_weight", distance_weight, "nonnegative")
+    toll = _weighted(table, "toll", "toll_weight", toll_weight, "any")
     with naming(table.source):
         return Network(
             tails,
             heads,
-            _delay(links, rule, rows, padding),
+            delays.function(is_open, connectors),
             links=ids,
-            length=length,
-            existing_toll=toll,
-            distance_weight=links.distance_weight if distance_weight is None else distance_weight,
-            toll_weight=links.toll_weight if toll_weight is None else toll_weight,
+            length=np.pad(length[is_open], (0, connectors)),
+            existing_toll=np.pad(toll[is_open], (0, connectors)),
+            distance_weight=distance_weight,
+            toll_weight=toll_weight,
             no_through=[*links.no_through, *hubs],
-            virtual=np.arange(len(ids)) >= rows.size,
+            virtual=np.arange(len(ids)) >= roads,
             coordinates=links.coordinates,
         )
 
 
-def _check_ids(links: Links) -> None:
-    """Catch what would pass for one more link or node."""
-    table = links.table
-    if "link" in table:
-        totals = [cell.lower() in TOTALS for cell in table.cells["link"]]
-        table.refuse(totals, "link", "A row of totals is no link: remove it.")
+def _given(option: float | None, in_file: float) -> float:
+    return in_file if option is None else option
+
+
+def _weighted(table: Table, role: str, option: str, weight: float, sign: Sign) -> FloatArray:
+    """A column that enters the cost at a weight. At no weight it can't stop a run."""
+    if not any(entry.status == "used" for entry in table.entries.get(role, ())):
+        table.note(role, f"it counts at {option} = {weight:g}")
+    if weight == 0:
+        return np.nan_to_num(table.idle_numbers(role, sign))
+    values = table.numbers(role, np.nan, sign)
+    if not table.filled(role) and table.spare:
+        warn(f"{table.source} gives no {role}, so {option} has no effect.")
+    elif role != "toll" and table.filled(role) and np.isnan(values).any():
+        warn(f"{_naming_links(table, np.isnan(values), 'length is blank')}. It is taken as 0.")
+    return np.nan_to_num(values)
+
+
+def _hubs(links: Links) -> dict[str, Sequence[str]]:
+    """The hub of each zone of several nodes, with those nodes."""
+    source = links.table.source
+    hubs = {f"zone {z}": nodes for z, nodes in (links.zones or {}).items() if len(nodes) > 1}
+    if clash := hubs.keys() & links.nodes:
+        raise InputError(f"{source}: nodes {listing(clash)} are named as zones. Rename them.")
+    if closed := sorted({node for nodes in hubs.values() for node in nodes} & {*links.no_through}):
+        raise InputError(
+            f"{source}: nodes {listing(closed)} are in a zone with others, so its trips must "
+            "pass through them. Open them to through traffic, or give each its own zone."
+        )
+    return hubs
+
+
+def _warn_of_twins(links: Links) -> None:
     if twins := sorted(node for node in links.nodes if f"{node}.0" in links.nodes):
         warn(
-            f"{table.source}: nodes {listing(twins)} are also written with '.0', and each "
+            f"{links.table.source}: nodes {listing(twins)} are also written with '.0', and each "
             "spelling is a node of its own. Write one node in one way."
         )
 
 
-def _directed_links(table: Table) -> tuple[IntArray, list[str], list[str], list[str]]:
-    """Each link's row, ends and id. An undirected row's reverse link follows it."""
-    tails, heads = table.ids("from"), table.ids("to")
-    rows = np.repeat(np.arange(len(table)), 2 - table.flags("directed", True))
-    order = list(zip(rows.tolist(), (np.diff(rows, prepend=-1) == 0).tolist(), strict=True))
-    starts = [heads[row] if back else tails[row] for row, back in order]
-    ends = [tails[row] if back else heads[row] for row, back in order]
-    if not any(table.cells.get("link", ())):
-        return rows, starts, ends, list(default_link_ids(starts, ends))
-    ids = table.ids("link", unique=True)
-    return rows, starts, ends, [ids[row] + ":reverse" * back for row, back in order]
+def _naming_links(table: Table, marked: BoolArray, fact: str) -> str:
+    where = table.where(np.flatnonzero(marked).tolist())
+    return f"{where}: {fact} on links {listing(compress(table.cells['link'], marked))}"
 
 
-def _lacking_capacity(links: Links, rule: DelayRule) -> BoolArray:
-    depends = links.free_flow_time > 0
-    if rule.function == "bpr":
-        depends &= (links.b > 0) & (links.power > 0)
-    return depends & ~(links.capacity > 0)
-
-
-def _report_lacking(where: str, links: Sequence[str], reading: Reading, rule: DelayRule) -> None:
-    fact = f"{where}: capacity is zero or blank on links {listing(links)}"
+def _apply_zero_capacity(
+    table: Table, delays: LinkDelays, reading: Reading
+) -> tuple[LinkDelays, BoolArray]:
+    """The delays under the user's rule for links without a capacity, and which links stay open."""
+    without = ~(delays.capacity > 0)
+    lacking = without & delays.depends_on_capacity
+    if reading.zero_capacity == "close":
+        # A connector often has neither time nor capacity, and a blank closes nothing by itself.
+        lacking |= (delays.capacity == 0) & (delays.free_flow_time > 0)
+        if (spared := without & ~lacking).any():
+            fact = _naming_links(table, spared, "capacity is zero or blank")
+            warn(f"{fact}. They stay open, since their time doesn't depend on it.")
+    everything = np.ones(len(table), bool)
+    if not lacking.any():
+        return delays, everything
+    fact = _naming_links(table, lacking, "capacity is zero or blank")
     if reading.zero_capacity is None:
         raise InputError(
-            f"{fact}, whose delay depends on it. Give them a capacity, or set zero_capacity "
-            "(--zero-capacity) to 'close' or 'uncongested'."
+            f"{fact}, whose delay depends on it. Give them a capacity (for blanks, --default "
+            "capacity=N), or set zero_capacity (--zero-capacity) to 'close' or 'uncongested'."
         )
-    if reading.zero_capacity == "uncongested" and rule.function == "conical":
+    if reading.zero_capacity == "close":
+        warn(f"{fact}. They are closed.")
+        return delays, ~lacking
+    if delays.is_conical[lacking].any():
         raise InputError(f"{fact}. Conical delay has no uncongested form: give them a capacity.")
-    warn(f"{fact}. They are {'closed' if reading.zero_capacity == 'close' else 'uncongested'}.")
-
-
-def _delay(links: Links, rule: DelayRule, rows: IntArray, padding: tuple[int, int]) -> Delay:
-    """The delay of these rows, then of connectors that take no time."""
-    time = np.pad(links.free_flow_time[rows], padding)
-    capacity = np.pad(np.nan_to_num(links.capacity[rows]), padding)
-    if rule.function == "bpr":
-        b, power = np.pad(links.b[rows], padding), np.pad(links.power[rows], padding)
-        return BPR(time, capacity, b, power)
-    alpha = np.pad(links.alpha[rows], padding, constant_values=rule.alpha)
-    return Conical(time, np.where(capacity > 0, capacity, 1.0), alpha)  # 1.0 only at zero time
+    warn(f"{fact}. They are uncongested.")
+    return delays.uncongested(lacking), everything

@@ -1,24 +1,62 @@
 """One call from any case to a problem."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from toll_opt.io import files
-from toll_opt.io.reading import Reading
+from toll_opt.io.neighbours import note_neighbours
+from toll_opt.io.readers import read_network, read_trips
+from toll_opt.io.reading import (
+    CapacityPer,
+    Columns,
+    DecimalMark,
+    DemandFiles,
+    Reading,
+    ReferenceCosts,
+    ZeroCapacity,
+    checks_options,
+)
 from toll_opt.io.study import locate, read_study
+from toll_opt.io.study_problem import study_problem
 from toll_opt.io.trips import fixed_problem
 from toll_opt.network import Problem
 
 
-def load(case: str | Path, **options: Any) -> Problem:
+@checks_options()
+def load(
+    case: str | Path,
+    *,
+    distance_weight: float | None = None,
+    toll_weight: float | None = None,
+    drop_unreachable: bool | None = None,
+    zero_capacity: ZeroCapacity | None = None,
+    capacity_per: CapacityPer | None = None,
+    demand_files: DemandFiles | None = None,
+    columns: Columns | None = None,
+    units: Mapping[str, str] | None = None,
+    defaults: Mapping[str, float] | None = None,
+    ignore: Sequence[str] | None = None,
+    encoding: str | None = None,
+    decimal: DecimalMark | None = None,
+    matrix: str | None = None,
+    mapping: str | None = None,
+    reference_costs: ReferenceCosts | None = None,
+) -> Problem:
     """Read a built-in case, a study file, or a TNTP, GMNS or table folder (or one of its files).
 
-    Options override the files; one that is `None` does not.
+    Options override the files; one that is `None` does not. One warning names every column, sheet
+    and neighbouring file that was not used and is not known to be harmless.
 
-    Keyword Args:
+    Args:
         distance_weight, toll_weight: time per unit of length and of existing toll.
         drop_unreachable: leave out demand that has no route, rather than refuse it.
-        zero_capacity: "close" or "uncongested", for links whose capacity is zero or blank.
+        zero_capacity: what becomes of links whose capacity is zero or blank.
+        capacity_per: whether a table's `capacity` is one lane's or the whole link's.
+        demand_files: trip tables to read instead of the case's own. Several are summed.
+        columns: the header that has a role, by table: `{"links": {"capacity": "CAP_AM"}}`.
+        units: of the links' `length`, `speed` and `time`: `{"length": "ft"}`.
+        defaults: for links that have no `speed`, `capacity`, `lanes` or `length`: `{"speed": 50}`.
+        ignore: columns, sheets and files to leave out without a warning. `*` matches any text.
         encoding, decimal: a text file's encoding and decimal mark, where it doesn't show them.
         matrix, mapping: which to use, of several in an OMX file.
         reference_costs: gives each OD pair's cost in a fixed-demand problem, for a study that
@@ -27,11 +65,13 @@ def load(case: str | Path, **options: Any) -> Problem:
     Raises:
         InputError: for a wrong or ambiguous file. What only deserves a look is an `InputWarning`.
     """
+    reading = Reading.of(locals())
     path = locate(case)
     if path.suffix.lower() == ".toml":
-        return read_study(path).problem(**options)
-    reading = Reading.of(options)
-    found = files.find_files(path, reading)
-    links = files.read_links(found.links, found.nodes, reading)
-    trips = files.read_trips(files.require_demand(found), reading)
+        study = read_study(path)
+        return study_problem(study.layers(), reading, study.name)
+    found = files.find_files(path, reading, need_demand=not reading.demand_paths)
+    links = read_network(found, reading)
+    trips = read_trips(reading.demand_paths or [files.require_demand(found)], reading)
+    note_neighbours(found.links, reading, whole_folder=path.is_dir())
     return fixed_problem(links, trips, reading, files.case_name(path))

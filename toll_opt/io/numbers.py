@@ -1,11 +1,13 @@
 """Numbers as people write them: decimal commas, grouped thousands, typographic signs."""
 
+import math
 import re
 from collections.abc import Iterable
 
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _PLAIN = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?")
+_INFINITE = re.compile(r"\+?(inf|infinity|∞)", re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans({"−": "-", "’": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
 
 
@@ -19,8 +21,10 @@ def is_ambiguous(cell: str) -> bool:
 
 
 def parse_number(cell: str, decimal: str | None = ".") -> float | None:
-    """The cell's value, or None if it is no number. `decimal` settles an ambiguous cell."""
+    """The cell's value, or None if it is no number. `decimal` decides an ambiguous cell."""
     text = cell.translate(_TYPOGRAPHY)
+    if _INFINITE.fullmatch(text):
+        return math.inf
     if is_ambiguous(cell):
         text = text.replace("." if decimal == "," else ",", "")
     elif not _PLAIN.fullmatch(text):

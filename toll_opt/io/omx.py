@@ -8,10 +8,14 @@ import numpy as np
 
 from toll_opt.errors import InputError, listing, unknown
 from toll_opt.io.grid import cell_text
-from toll_opt.io.reading import MAX_CELLS, Reading, naming, require_size
+from toll_opt.io.ledger import Entry
+from toll_opt.io.numbers import parse_number
+from toll_opt.io.reading import MAX_CELLS, Reading, naming, require_size, warn
 from toll_opt.io.table import Table
 from toll_opt.io.trips import Trips
 from toll_opt.network.arrays import FloatArray
+
+_MOST_LISTED = 100
 
 
 def read_omx(path: Path, reading: Reading, matrix: str | None = None) -> Trips:
@@ -27,18 +31,25 @@ def read_omx(path: Path, reading: Reading, matrix: str | None = None) -> Trips:
         try:
             with openmatrix.open_file(str(path), "r") as file:
                 name = _choose("matrix", reading.matrix or matrix, file.list_matrices())
-                values = _values(file[name], name)
+                others = [other for other in file.list_matrices() if other != name]
+                values = _values(file[name], name, _marker(file, name))
                 zones = _zones(file, len(values), reading.mapping)
         except InputError:
             raise
         except Exception as error:  # each HDF5 library has its own errors for a damaged file
             raise InputError(f"This is not a sound OMX file ({error}). Export it again.") from None
-    rows, columns = np.nonzero(values)
+    remark = f"a matrix of {len(zones)} zones, by the ids of its mapping"
+    reading.progress.entries.append(Entry(str(path), name, "used", "trips", remark=remark))
+    for other in others:
+        reading.progress.entries.append(Entry(str(path), other, "harmless", remark="not chosen"))
+    if missing := int(np.isnan(values).sum()):
+        warn(f"{path}#{name}: {missing:,} cells are marked as missing, and get no trips.")
+    rows, columns = np.nonzero((values != 0) & ~np.isnan(values))
     ids = np.array(zones, object)
     cells = {"origin": ids[rows].tolist(), "destination": ids[columns].tolist()}
     table = Table(f"{path}#{name}", cells, (rows + 1).tolist(), "row")
     amount = values[rows, columns]
-    if bad := np.flatnonzero(~np.isfinite(amount) | (amount < 0))[:100].tolist():
+    if bad := np.flatnonzero(np.isinf(amount) | (amount < 0))[:_MOST_LISTED].tolist():
         found = listing(f"{zones[rows[k]]}→{zones[columns[k]]} ({amount[k]:g})" for k in bad)
         raise InputError(f"{table.where(bad)}: trips must be finite and nonnegative: {found}.")
     return Trips(table, amount)
@@ -55,12 +66,30 @@ def _choose(kind: str, wanted: str | None, names: Sequence[str]) -> str:
     return wanted or names[0]
 
 
-def _values(matrix: Any, name: str) -> FloatArray:
+def _marker(file: Any, name: str) -> float | None:
+    """The value that stands for "missing": the attribute `NA` of the matrix, or of the file."""
+    # OpenMatrix is built on PyTables in some versions, and on h5py in others.
+    for attributes in (
+        file[name].attrs,
+        file.root._v_attrs if hasattr(file, "root") else file.attrs,
+    ):
+        for value in np.ravel(attributes["NA"] if "NA" in attributes else ()).tolist():  # noqa: SIM401
+            return parse_number(value.decode() if isinstance(value, bytes) else cell_text(value))
+    return None
+
+
+def _values(matrix: Any, name: str, marker: float | None) -> FloatArray:
+    """The matrix, with NaN where it is missing."""
     shape = tuple(map(int, matrix.shape))
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(f"Matrix '{name}' has shape {shape}. Give a square one.")
     require_size(f"Matrix '{name}'", shape[0] ** 2, MAX_CELLS, "cells")
-    return np.asarray(matrix[:], float)
+    stored = np.asarray(matrix[:])
+    values = stored.astype(float)
+    if marker is not None:
+        with np.errstate(over="ignore"):
+            values[stored == marker] = np.nan  # in the matrix's own precision
+    return values
 
 
 def _zones(file: Any, size: int, wanted: str | None) -> list[str]:

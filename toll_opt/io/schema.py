@@ -1,23 +1,37 @@
 """The tables of a study file that describe a problem."""
 
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias, get_type_hints
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    ValidationInfo,
+    create_model,
+    field_validator,
+    model_validator,
+)
 
 from toll_opt.io.section import Section
+from toll_opt.io.units import unit_size
+from toll_opt.network.limits import TollRules
 
 # A file's path, or the rows themselves.
 TableSource: TypeAlias = str | list[dict[str, Any]]
 
 
 class NetworkSection(Section):
+    """`[network]`: where the links, nodes and zones are, and how their costs are made up."""
+
     case: str | None = None
     links: TableSource | None = None
     nodes: TableSource | None = None
+    zones: TableSource | None = None
     no_through: tuple[str, ...] = ()
     distance_weight: NonNegativeFloat | None = None
     toll_weight: NonNegativeFloat | None = None
     zero_capacity: Literal["close", "uncongested"] | None = None
+    capacity_per: Literal["lane", "link"] | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -26,12 +40,51 @@ class NetworkSection(Section):
         return self
 
 
+class ColumnsSection(Section):
+    """`[columns]`: for each kind of table, the header that has each role."""
+
+    links: dict[str, str] = Field(default_factory=dict)
+    nodes: dict[str, str] = Field(default_factory=dict)
+    zones: dict[str, str] = Field(default_factory=dict)
+    demand: dict[str, str] = Field(default_factory=dict)
+    flow_limits: dict[str, str] = Field(default_factory=dict)
+    constraints: dict[str, str] = Field(default_factory=dict)
+
+
+class UnitsSection(Section):
+    """`[units]`: those of the links' columns, where the files state none or a wrong one."""
+
+    length: str | None = None
+    speed: str | None = None
+    time: str | None = None
+
+    @field_validator("length", "speed", "time")
+    @classmethod
+    def _known_unit(cls, unit: str, info: ValidationInfo) -> str:
+        unit_size(str(info.field_name), unit)
+        return unit
+
+
+class DefaultsSection(Section):
+    """`[defaults]`: for links whose cell is blank, each in the unit of its column."""
+
+    speed: NonNegativeFloat | None = None
+    capacity: NonNegativeFloat | None = None
+    lanes: NonNegativeFloat | None = None
+    length: NonNegativeFloat | None = None
+
+
 class FilesSection(Section):
+    """`[files]`: how text files are written, and the columns, sheets and files to leave out."""
+
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
+    ignore: tuple[str, ...] | None = None
 
 
 class DelaySection(Section):
+    """`[delay]`: the function, and its parameters for links that have none of their own."""
+
     function: Literal["bpr", "conical"] = "bpr"
     b: NonNegativeFloat = 0.15
     power: NonNegativeFloat = 4.0
@@ -55,8 +108,10 @@ _DEMAND_KEYS = {
 
 
 class DemandSection(Section):
+    """`[demand]`: the trips, and how they respond to cost. Several files of trips are summed."""
+
     model: Literal["fixed", "linear", "exponential", "constant-elasticity", "gravity"] = "fixed"
-    table: TableSource | None = None
+    table: TableSource | list[str] | None = None
     matrix: str | None = None
     mapping: str | None = None
     drop_unreachable: bool | None = None
@@ -83,12 +138,16 @@ class DemandSection(Section):
 
 
 class FlowLimitsSection(Section):
+    """`[flow_limits]`: hard limits on flows. `links` overrides `table`, which overrides `all`."""
+
     all: NonNegativeFloat | None = None
     table: TableSource | None = None
     links: dict[str, NonNegativeFloat] = Field(default_factory=dict)
 
 
 class ConstraintSection(Section):
+    """One of `[[constraints]]`: a weighted sum of flows and trips, against a limit."""
+
     name: str
     limit: float
     sense: Literal["<=", ">=", "=="] = "<="
@@ -97,14 +156,9 @@ class ConstraintSection(Section):
     pairs: TableSource | None = None
 
 
-class TollLimitsSection(Section):
-    untollable: tuple[str, ...] = ()
-    lower: float | dict[str, float] = Field(default_factory=dict)
-    upper: float | dict[str, float] = Field(default_factory=dict)
-    shared: tuple[tuple[str, ...], ...] = ()
-    booth_costs: dict[str, NonNegativeFloat] = Field(default_factory=dict)
-    min_revenue: float | None = None
-    max_revenue: float | None = None
+# `[toll_limits]` has the fields of `TollRules` for its keys, and leaves their defaults to it.
+_TOLL_KEYS: dict[str, Any] = {key: (kind, None) for key, kind in get_type_hints(TollRules).items()}
+TollLimitsSection = create_model("TollLimitsSection", __base__=Section, **_TOLL_KEYS)
 
 
 class StudyFile(Section):
@@ -117,11 +171,16 @@ class StudyFile(Section):
     value_of_time: PositiveFloat | None = None
     network: NetworkSection | None = None
     files: FilesSection = FilesSection()
+    columns: ColumnsSection = ColumnsSection()
+    units: UnitsSection = UnitsSection()
+    defaults: DefaultsSection = DefaultsSection()
     delay: DelaySection = DelaySection()
     demand: DemandSection = DemandSection()
     flow_limits: FlowLimitsSection = FlowLimitsSection()
     constraints: tuple[ConstraintSection, ...] = ()
-    toll_limits: TollLimitsSection = TollLimitsSection()
+    toll_limits: TollLimitsSection = TollLimitsSection()  # type: ignore[valid-type]
+    # Tables that a module of their own validates and reads, with `Study.section` or `.sections`.
+    scenarios: tuple[dict[str, Any], ...] = ()
 
     @field_validator("network", mode="before")
     @classmethod

@@ -12,6 +12,7 @@ from toll_opt.errors import InputError, unknown
 Key = str | int
 Count = Annotated[int, Field(ge=1, strict=True)]
 Whole = Annotated[int, Field(ge=0, strict=True)]
+_MOST_FAULTS = 8  # in one message
 
 
 class _UnknownKey(ValueError):
@@ -43,7 +44,7 @@ class Section(BaseModel):
 SectionT = TypeVar("SectionT", bound=Section)
 
 
-def validate(model: type[SectionT], data: Any, path: Path, text: str, *within: str) -> SectionT:
+def validate(model: type[SectionT], data: Any, path: Path, text: str, *within: Key) -> SectionT:
     """Check `data`, which is the table `within` of the file at `path` with this `text`."""
     try:
         return model.model_validate(data)
@@ -60,7 +61,7 @@ def validate(model: type[SectionT], data: Any, path: Path, text: str, *within: s
             name = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)
             where = f"{path}{f', line {line}' if line else ''}{f', {name[1:]}' if name else ''}"
             messages.append(f"{where}: {' Or: '.join(dict.fromkeys(found))}")
-    raise InputError("\n".join(messages[:8]))
+    raise InputError("\n".join(messages[:_MOST_FAULTS]))
 
 
 def _describe(fault: Any, data: Any) -> tuple[list[Key], str]:
@@ -88,7 +89,8 @@ def _describe(fault: Any, data: Any) -> tuple[list[Key], str]:
 
 def _line(text: str, keys: Sequence[Key]) -> int | None:
     """The line of the last of these keys that is found, each being sought after the one before."""
-    position, previous = None, ""
+    position = None
+    previous = ""
     for key in keys:
         if isinstance(key, int):
             tables = list(re.finditer(rf"(?m)^[ \t]*\[\[[\w.-]*{previous}\]\]", text))

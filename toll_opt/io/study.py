@@ -1,18 +1,30 @@
 """Study files: a problem, a kind of study and its settings, in TOML."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from toll_opt.errors import InputError, listing, unknown
-from toll_opt.io.reading import Reading, file_errors
+from toll_opt.io.reading import (
+    CapacityPer,
+    Columns,
+    DecimalMark,
+    DemandFiles,
+    Reading,
+    ReferenceCosts,
+    ZeroCapacity,
+    checks_options,
+    file_errors,
+)
 from toll_opt.io.schema import StudyFile
 from toll_opt.io.section import Section, SectionT, validate
+from toll_opt.io.sheets import read_grid
 from toll_opt.io.study_problem import study_problem
 from toll_opt.io.study_tables import Layer, resolve
+from toll_opt.io.table import Table
 from toll_opt.network import Problem
 
 __all__ = ["Section", "Study", "built_in_studies", "locate", "read_study"]
@@ -35,6 +47,7 @@ class Study:
 
     @property
     def has_network(self) -> bool:
+        """Whether the study names a static network, which some kinds can do without."""
         return self._common.network is not None
 
     @property
@@ -44,21 +57,71 @@ class Study:
 
     def formats(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """How to read the study's own tables: its `[files]`, unless these options say otherwise."""
-        return {key: options.get(key) or value for key, value in self._common.files}
+        stated = self._common.files.model_dump(exclude={"ignore"})
+        return {key: options.get(key) or value for key, value in stated.items()}
 
-    def problem(self, **options: Any) -> Problem:
+    @checks_options()
+    def problem(
+        self,
+        *,
+        distance_weight: float | None = None,
+        toll_weight: float | None = None,
+        drop_unreachable: bool | None = None,
+        zero_capacity: ZeroCapacity | None = None,
+        capacity_per: CapacityPer | None = None,
+        demand_files: DemandFiles | None = None,
+        columns: Columns | None = None,
+        units: Mapping[str, str] | None = None,
+        defaults: Mapping[str, float] | None = None,
+        ignore: Sequence[str] | None = None,
+        encoding: str | None = None,
+        decimal: DecimalMark | None = None,
+        matrix: str | None = None,
+        mapping: str | None = None,
+        reference_costs: ReferenceCosts | None = None,
+    ) -> Problem:
         """The problem that the study describes. The options are those of `load`."""
-        return study_problem(self._layers(), Reading.of(options), self.name)
+        return study_problem(self.layers(), Reading.of(locals()), self.name)
 
     def settings(self, section: type[SectionT]) -> SectionT:
         """The table named after the study's kind, validated. A missing table is an empty one."""
         return validate(section, self._settings, self.path, self._text, self.kind)
 
+    def section(self, key: str, section: type[SectionT]) -> SectionT:
+        """A table `[key]` that `StudyFile` leaves to its own module, validated."""
+        return validate(section, getattr(self._common, key), self.path, self._text, key)
+
+    def sections(self, key: str, section: type[SectionT]) -> list[SectionT]:
+        """Each of the tables `[[key]]` that `StudyFile` leaves to their own module, validated."""
+        return [
+            validate(section, table, self.path, self._text, key, position)
+            for position, table in enumerate(getattr(self._common, key))
+        ]
+
+    def table(
+        self,
+        path: str | Path,
+        columns: Sequence[str],
+        optional: Sequence[str],
+        options: Mapping[str, Any],
+    ) -> Table:
+        """A table that the study's kind names, with one warning for columns that it has no use for.
+
+        The `options` are those of `load`, over the study's `[files]`.
+        """
+        ignore = [*(self._common.files.ignore or ()), *Reading.of(options).ignored]
+        reading = Reading(**self.formats(options), ignore=ignore)
+        table = read_grid(self.resolve(path), reading, columns).table(columns, optional)
+        for role in table.cells:
+            table.text(role)
+        reading.finish()
+        return table
+
     def resolve(self, path: str | Path) -> Path:
         """A path written in the study, which is relative to the study's folder."""
         return resolve(self.path, path)
 
-    def _layers(self, seen: tuple[Path, ...] = ()) -> list[Layer]:
+    def layers(self, seen: tuple[Path, ...] = ()) -> list[Layer]:
         """This study, then the studies that it builds on."""
         network = self._common.network
         if network is None:
@@ -68,12 +131,12 @@ class Study:
                 f"{self.path} takes its network from itself. Name the network's files."
             )
         if network.case is None:
-            return [Layer(self.path, self._common, network, None)]
+            return [Layer(self.path, self._text, self._common, network, None)]
         case = locate(network.case, self.path)
         if case.suffix.lower() != ".toml":
-            return [Layer(self.path, self._common, network, case)]
-        below = read_study(case)._layers((*seen, self.path.resolve()))
-        return [Layer(self.path, self._common, network, None), *below]
+            return [Layer(self.path, self._text, self._common, network, case)]
+        below = read_study(case).layers((*seen, self.path.resolve()))
+        return [Layer(self.path, self._text, self._common, network, None), *below]
 
 
 def built_in_studies() -> dict[str, Path]:

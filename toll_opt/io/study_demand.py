@@ -32,7 +32,9 @@ def pair_demand(
     reference_costs: Callable[[FixedDemand], FloatArray],
 ) -> Demand:
     """Demand from a table of OD pairs, whose own columns override the section's figures."""
-    table, model = trips.table, section.model
+    table = trips.table
+    model = section.model
+    table.note("cost", "only calibrated demand uses it", "harmless")
     with naming(table.source):
         observed = FixedDemand(kept.pairs, kept.amount)
     if model == "fixed":
@@ -52,6 +54,7 @@ def pair_demand(
     if section.elasticity is not None or ("elasticity" in table and section.sensitivity is None):
         table.require("trips")
         elasticity = parameter("elasticity", section.elasticity)
+        table.note("cost", "the present cost, at which demand is calibrated", "used")
         cost = parameter("cost") if "cost" in table else reference_costs(observed)
         with naming(table.source), np.errstate(over="ignore"):  # what overflows is refused
             return calibrate_demand(observed, cost, elasticity, model)
@@ -68,7 +71,7 @@ def pair_demand(
 
 
 def _gravity_of_matrix(kept: Assignable, dispersion: float) -> GravityDemand:
-    """Trip ends are the matrix's sums, shared among the OD pairs that have trips in it."""
+    """Trip ends are the matrix's sums, spread over the OD pairs that have trips in it."""
     productions: defaultdict[str, float] = defaultdict(float)
     attractions: defaultdict[str, float] = defaultdict(float)
     for (origin, destination), amount in zip(kept.pairs, kept.amount.tolist(), strict=True):
@@ -81,6 +84,7 @@ def zone_demand(
     zones: Table, dispersion: float, links: Links, network: Network, reading: Reading
 ) -> GravityDemand:
     """Gravity demand from a table of each zone's productions and attractions."""
+    zones.note("nodes", "zones are placed under [network]", "harmless" if links.zones else None)
     nodes = links.zone_nodes(links.zone_ids(zones, "zone", unique=True))
     ends = [zones.numbers(side, 0.0) for side in ("productions", "attractions")]
     strange = np.array([node not in network.node_index for node in nodes], bool)
@@ -95,7 +99,7 @@ def zone_demand(
         if not reading.drop_unreachable:
             raise InputError(
                 f"{fact}. Mend the network, or set drop_unreachable (--drop-unreachable) "
-                "to share the trips among the other pairs."
+                "to spread the trips over the other pairs."
             )
-        warn(f"{zones.source}: {fact}. The trips are shared among the other pairs.")
+        warn(f"{zones.source}: {fact}. The trips are spread over the other pairs.")
         return GravityDemand(productions, attractions, dispersion, compress(demand.pairs, routed))

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from toll_opt.errors import InputError, unknown
 from toll_opt.io.columns import match_columns
-from toll_opt.io.grid import Grid, grid_of, read_grid
-from toll_opt.io.reading import Reading
+from toll_opt.io.grid import Grid, grid_of
+from toll_opt.io.reading import Reading, TableKind
 from toll_opt.io.schema import NetworkSection, StudyFile, TableSource
+from toll_opt.io.sheets import read_grid
 from toll_opt.io.table import Table
 
 
@@ -27,6 +28,7 @@ class Layer:
     """
 
     path: Path
+    text: str
     file: StudyFile
     network: NetworkSection
     case: Path | None
@@ -37,10 +39,11 @@ class Layer:
         key: str,
         reading: Reading,
         columns: tuple[Sequence[str], Sequence[str]],
+        kind: TableKind,
     ) -> Grid:
         """The cells of the table under `key`, which has required and optional columns."""
         if isinstance(source, str):
-            return read_grid(resolve(self.path, source), reading, columns[0])
+            return read_grid(resolve(self.path, source), reading, columns[0], kind)
         known = [*columns[0], *columns[1]]
         header = list(dict.fromkeys(name for row in source for name in row))
         matched = {i for positions in match_columns(header, known).values() for i in positions}
@@ -56,5 +59,7 @@ class Layer:
         key: str,
         reading: Reading,
         columns: tuple[Sequence[str], Sequence[str]],
+        kind: TableKind,
     ) -> Table:
-        return self.grid(source, key, reading, columns).table(*columns)
+        """The table under `key`, from its file or from the study's own rows."""
+        return self.grid(source, key, reading, columns, kind).table(*columns)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from toll_opt.errors import InputError, listing, unknown
 from toll_opt.io.columns import match_columns, plain
-from toll_opt.io.grid import read_grid
 from toll_opt.io.reading import Reading, naming
+from toll_opt.io.sheets import read_grid
 from toll_opt.io.table import Table
 from toll_opt.network import Network
 from toll_opt.network.arrays import FloatArray
@@ -70,7 +70,8 @@ def named_links(table: Table, network: Network) -> list[str]:
         moved = [ends[network.link_index[a]] != pair for a, pair in zip(links, given, strict=False)]
         table.refuse(moved, "link", "In this network it joins other nodes: correct the row.")
         return links
-    counts, by_ends = Counter(ends), dict(zip(ends, network.links, strict=True))
+    counts = Counter(ends)
+    by_ends = dict(zip(ends, network.links, strict=True))
     table = replace(table, cells={"link": [f"{tail}→{head}" for tail, head in given]})
     table.refuse([not counts[pair] for pair in given], "link", "The network has no such link.")
     parallel = [counts[pair] > 1 for pair in given]

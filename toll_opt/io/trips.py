@@ -1,5 +1,7 @@
 """Demand as read, whatever the format, and the OD pairs of it that can be assigned."""
 
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from toll_opt.errors import InputError, listing
-from toll_opt.io.links import DelayRule, Links, build_network
+from toll_opt.io.delays import DelayRule
+from toll_opt.io.links import Links, build_network
+from toll_opt.io.numbers import Typed
 from toll_opt.io.reading import Reading, naming, warn
 from toll_opt.io.table import Table
 from toll_opt.network import FixedDemand, Network, Problem
@@ -16,12 +20,33 @@ from toll_opt.network.arrays import FloatArray, IntArray
 from toll_opt.network.constraints import Pair
 from toll_opt.network.paths import has_route
 
+_PERIODS = {"hour": r"(/|per |\bvp|\bpcp)h|hourly", "day": r"(/|per |\bvp)d|daily|24 ?h"}
+
 
 class Trips(NamedTuple):
     """A row an OD pair. The table has `origin` and `destination`, and says where a row stood."""
 
     table: Table
     amount: FloatArray
+
+
+def summed(parts: Sequence[Trips]) -> Trips:
+    """The trips of several tables as one, with a row for each OD pair."""
+    if len(parts) == 1:
+        return parts[0]
+    totals: defaultdict[tuple[str, str], float] = defaultdict(float)
+    for table, amount in parts:
+        pairs = zip(table.ids("origin"), table.ids("destination"), strict=True)
+        for pair, trips in zip(pairs, amount.tolist(), strict=True):
+            totals[pair] += trips
+    cells = {
+        "origin": [origin for origin, _ in totals],
+        "destination": [destination for _, destination in totals],
+        "trips": [Typed(trips) for trips in totals.values()],
+    }
+    source = "The sum of " + listing(part.table.source for part in parts)
+    table = Table(source, cells, range(1, len(totals) + 1), "pair")
+    return Trips(table, np.array(list(totals.values())))
 
 
 @dataclass(frozen=True)
@@ -38,6 +63,8 @@ class Assignable:
 def assignable(trips: Trips, links: Links, network: Network, reading: Reading) -> Assignable:
     """Leave out zeros and trips within a zone, sum repeated pairs, and look for routes."""
     table = trips.table
+    table.refuse_missing_ids("origin", "destination")
+    _compare_periods(table, links.table)
     origins, destinations = (
         np.array(links.zone_ids(table, end), object) for end in ("origin", "destination")
     )
@@ -63,9 +90,10 @@ def assignable(trips: Trips, links: Links, network: Network, reading: Reading) -
         where, names = describe(rows[~routed])
         fact = f"{where}: OD pairs {names} have no route, or name an unknown zone"
         if not reading.drop_unreachable:
+            stranded = [pairs[k] for k in np.flatnonzero(~routed)]
             raise InputError(
-                f"{fact}. Mend the network, or set drop_unreachable (--drop-unreachable) "
-                f"to leave out their {dropped:.10g} trips."
+                f"{fact}.{_centroid_hint(links, network, stranded)} Mend the network, or set "
+                f"drop_unreachable (--drop-unreachable) to leave out their {dropped:.10g} trips."
             )
         warn(f"{fact}. Their {dropped:.10g} trips are left out.")
         pairs = [pairs[k] for k in np.flatnonzero(routed)]
@@ -75,12 +103,38 @@ def assignable(trips: Trips, links: Links, network: Network, reading: Reading) -
     return Assignable(pairs, amount[routed], rows[routed], intrazonal, dropped)
 
 
+def _centroid_hint(links: Links, network: Network, stranded: Sequence[Pair]) -> str:
+    if links.closed_by and has_route(network.replace(no_through=()), stranded).any():
+        return (
+            " Some have one through a centroid, which is closed to through traffic; to open "
+            f"centroids, leave out what closes them (--ignore {links.closed_by})."
+        )
+    return ""
+
+
+def _compare_periods(trips: Table, links: Table) -> None:
+    """Warn if the headers say that trips are by the day and capacities by the hour, or so."""
+    units = (trips.unit_of("trips"), links.unit_of("capacity"))
+    periods = [_period(unit) for unit in units]
+    if all(periods) and periods[0] != periods[1]:
+        warn(
+            f"{trips.source}: trips are in {units[0]}, but capacities in {units[1]}. "
+            "Neither is converted: give both for the same period."
+        )
+
+
+def _period(unit: str) -> str | None:
+    return next((name for name, marks in _PERIODS.items() if re.search(marks, unit.lower())), None)
+
+
 def fixed_problem(links: Links, trips: Trips, reading: Reading, name: str) -> Problem:
-    """The problem of these links under BPR delay and fixed demand."""
+    """The problem of these links under fixed demand, which ends the reading of a case."""
     network = build_network(links, reading, DelayRule())
     kept = assignable(trips, links, network, reading)
     with naming(trips.table.source):
         demand = FixedDemand(kept.pairs, kept.amount)
+    trips.table.note("cost", "only elastic demand uses it", "harmless")
+    reading.finish()
     return Problem(
         network,
         demand,

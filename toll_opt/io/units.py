@@ -1,62 +1,79 @@
-"""Units of length and speed, which turn a link's length over its speed into a time."""
+"""Units of length, speed and time, as headers and settings spell them."""
 
 import re
-from collections.abc import Mapping
-from pathlib import Path
 
-from toll_opt.errors import InputError, unknown
-from toll_opt.io.columns import match_columns, plain
-from toll_opt.io.grid import Grid, read_grid
-from toll_opt.io.reading import Reading
-from toll_opt.io.table import BLANKS
+from toll_opt.errors import unknown
+
+MILE = 1609.344
+KILOMETRE = 1000.0
+MINUTE = 60.0
+HOUR = 3600.0
+_FOOT = 0.3048
 
 _METRES = {
-    **dict.fromkeys(("mi", "mile", "miles"), 1609.344),
-    **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1000.0),
+    **dict.fromkeys(("mi", "mile", "miles"), MILE),
+    **dict.fromkeys(("km", "kms", "kilometer", "kilometers", "kilometre", "kilometres"), KILOMETRE),
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
-    **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
+    **dict.fromkeys(("ft", "foot", "feet"), _FOOT),
+    **dict.fromkeys(("yd", "yard", "yards"), 3 * _FOOT),
 }
-_METRES_AN_HOUR = {
-    **dict.fromkeys(("mph", "mih", "milesperhour"), 1609.344),
-    **dict.fromkeys(("kph", "kmh", "kmph", "kmhr", "kilometersperhour"), 1000.0),
-    **dict.fromkeys(("ms", "mps"), 3600.0),
-    **dict.fromkeys(("fts", "fps"), 0.3048 * 3600),
+_SECONDS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), MINUTE),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), HOUR),
 }
+_METRES_A_SECOND = {
+    "mph": MILE / HOUR,
+    "kph": KILOMETRE / HOUR,
+    "fps": _FOOT,
+    **{
+        f"{length}{per}{time}": metres / seconds
+        for length, metres in _METRES.items()
+        for time, seconds in _SECONDS.items()
+        for per in ("", "p", "per", "an")
+        if f"{length}{per}{time}" != "mph"  # miles, not metres
+    },
+}
+_SIZES = {"length": _METRES, "speed": _METRES_A_SECOND, "time": _SECONDS}
+_USUAL = {
+    "length": ("km", "mi", "m", "ft"),
+    "speed": ("km/h", "mph", "m/s", "ft/s"),
+    "time": ("min", "s", "h"),
+}
+QUANTITIES = tuple(_SIZES)
+_LONGEST_UNIT = 3  # words, as in km_per_h
 
 
-def unit_ratio(grid: Grid, reading: Reading, config: Path | None = None) -> float:
-    """The unit of length over the unit of speed, in hours. Unstated units are taken to agree.
+def unit_size(quantity: str, unit: str) -> float:
+    """A unit of length, speed or time in metres and seconds."""
+    size = _SIZES[quantity].get(_letters(unit))
+    if size is None:
+        raise unknown(f"{quantity} unit", unit, _USUAL[quantity])
+    return size
 
-    Units come from headers such as `length (km)`, or else from a GMNS `config.csv`.
+
+def is_unit(quantity: str, text: str) -> bool:
+    """Whether the text spells a unit of this quantity."""
+    return _letters(text) in _SIZES[quantity]
+
+
+def split_unit(header: str, quantity: str | None = None) -> tuple[str, str]:
+    """A header without its unit, and that unit, which may be empty.
+
+    A unit stands in brackets. One of this quantity may also be a word of the name: `length_km`.
     """
-    where, stated = _configured(config, reading) if config else ("", {})
-    top = grid.header_row(["from", "to"]) or 0
-    for name, (position, *_) in match_columns(grid.rows[top], ["length", "speed"]).items():
-        if unit := re.search(r"[(\[](.+)[)\]]", grid.rows[top][position][:200]):
-            where, stated[name] = grid.where(top), unit[1]
-    return _ratio(where, stated)
+    if bracketed := re.search(r"[(\[](.+)[)\]]", header):
+        return header.replace(bracketed[0], " "), bracketed[1].strip()
+    if quantity is None:
+        return header, ""
+    words = re.findall(r"[^\W_]+", header)
+    for start in range(1, len(words)):
+        for end in range(min(start + _LONGEST_UNIT, len(words)), start, -1):
+            if is_unit(quantity, "".join(words[start:end])):
+                rest = [word for word in words[:start] + words[end:] if word.lower() != "in"]
+                return " ".join(rest), " ".join(words[start:end])
+    return header, ""
 
 
-def _configured(config: Path, reading: Reading) -> tuple[str, dict[str, str]]:
-    grid = read_grid(config, reading)
-    names = [name for name in ("long_length", "speed") if grid.header_row([name]) is not None]
-    if not names:
-        return "", {}
-    table = grid.table(names)
-    if len(table) > 1:
-        raise InputError(f"{config} has {len(table)} rows of units. Keep one.")
-    stated = {name.removeprefix("long_"): unit for name in names for unit in table.cells[name]}
-    return table.where(range(len(table))), stated
-
-
-def _ratio(where: str, stated: Mapping[str, str]) -> float:
-    sizes = {}
-    for name, units in (("length", _METRES), ("speed", _METRES_AN_HOUR)):
-        unit = stated.get(name, "")
-        if plain(unit) in units:
-            sizes[name] = units[plain(unit)]
-        elif unit.lower() not in BLANKS:
-            raise InputError(f"{where}: {unknown(f'{name} unit', unit, units)}")
-    if len(sizes) == 1 and next(iter(sizes.values())) not in (1609.344, 1000.0):
-        raise InputError(f"{where}: give the units of both length and speed.")
-    return sizes["length"] / sizes["speed"] if len(sizes) == 2 else 1.0
+def _letters(unit: str) -> str:
+    return re.sub(r"[\W_]", "", unit.casefold()).removeprefix("in")

@@ -1,0 +1,123 @@
+"""Links from a table, whichever tool wrote it."""
+
+from dataclasses import replace
+
+from toll_opt.io.capacities import capacities
+from toll_opt.io.columns import has_headers, plain, split_side
+from toll_opt.io.directions import BY_SIDE, DIRECTION_ROLES, directed_links
+from toll_opt.io.gmns import Settings
+from toll_opt.io.grid import Grid
+from toll_opt.io.links import Links, with_defaults, without_closed
+from toll_opt.io.reading import Reading, warn
+from toll_opt.io.table import Table
+from toll_opt.io.times import (
+    TIME_ROLES,
+    free_flow_times,
+    state_units,
+    takes_too_long,
+    units_out_of_cells,
+)
+from toll_opt.io.uses import USE_ROLES, open_to_cars
+from toll_opt.io.vocabulary import AEQUILIBRAE_LINKS, GMNS_LINKS, GMNS_SHAPEFILE_LINKS, SIDES
+
+ENDS = ("from", "to")
+LINK_COLUMNS = (
+    "link",
+    *BY_SIDE,
+    *DIRECTION_ROLES,
+    *USE_ROLES,
+    *("vdf_fftt", "vdf_cap", "vdf_alpha", "vdf_beta", "vdf_length", "vdf_free_speed"),
+    *("vdf_plf", "vdf_type", "conic_a"),
+    *(f"{role}_{side}" for role in BY_SIDE for side in SIDES),
+)
+_OSM2GMNS = ("osm_way_id",)
+_OSM2GMNS_1 = (*_OSM2GMNS, "directed", "facility_type", "notes")  # the layout since version 1.0
+# A column that the user chose for a role displaces the columns that would override it.
+_OVERRIDERS = {
+    "free_flow_time": ("vdf_fftt",),
+    "speed": (*TIME_ROLES, "vdf_free_speed", "vdf_length"),
+    "length": ("vdf_length", "vdf_free_speed"),
+    "capacity": ("vdf_cap",),
+    "lane_capacity": ("vdf_cap", "capacity"),
+    "b": ("vdf_alpha",),
+    "alpha": ("vdf_alpha", "b"),
+    "power": ("vdf_beta",),
+    **dict.fromkeys(DIRECTION_ROLES, DIRECTION_ROLES),
+}
+
+
+def table_links(grid: Grid, reading: Reading, settings: Settings | None = None) -> Links:
+    """The links of a plain, GMNS, osm2gmns, TAPLite, AequilibraE or TransCAD table."""
+    settings = settings or Settings()
+    header = grid.header(ENDS)
+    is_gmns = is_gmns_table(grid)
+    table = directed_links(_as_chosen(grid.table(ENDS, LINK_COLUMNS), grid))
+    table = open_to_cars(table, lettered=has_headers(header, AEQUILIBRAE_LINKS))
+    if "free_flow_time" not in grid.chosen:
+        table = _without_observed_time(table, is_gmns)
+    table = with_defaults(units_out_of_cells(table), reading)
+    state_units(table, settings.units, reading)
+    if has_headers(header, _OSM2GMNS):
+        _assume_metres(table)
+    table, time = without_closed(table, free_flow_times(table))
+    is_by_lane = is_gmns and plain(table.header("capacity")) != "linkcapacity"
+    if has_headers(header, _OSM2GMNS_1) and _is_whole_link(table, reading):
+        reading = replace(reading, capacity_per="link")
+    capacity = capacities(table, "lane" if is_by_lane else "link", settings.hours, reading)
+    return Links(table, time, capacity, first_through_node=settings.first_through_node)
+
+
+def is_gmns_table(grid: Grid) -> bool:
+    """Whether a table of links has GMNS's headers, so that its settings may lie beside it."""
+    header = grid.header(ENDS)
+    return has_headers(header, GMNS_LINKS) or has_headers(header, GMNS_SHAPEFILE_LINKS)
+
+
+def _as_chosen(table: Table, grid: Grid) -> Table:
+    chosen = {split_side(role)[0] for role in grid.chosen}
+    for role in sorted(chosen):
+        for other in _OVERRIDERS.get(role, ()):
+            if other not in chosen:
+                for name in (other, *(f"{other}_{side}" for side in SIDES)):
+                    table = table.without(name, f"{role} is mapped", "harmless")
+        for name in (f"{role}_{side}" for side in SIDES):
+            if role in grid.chosen and name not in grid.chosen:
+                table = table.without(name, f"{role} is mapped", "harmless")
+    return table
+
+
+def _without_observed_time(table: Table, is_gmns: bool) -> Table:
+    """A bare `travel_time` beside a free-flow speed may be a congested time. In GMNS it is."""
+    is_bare = plain(table.header("free_flow_time")).startswith(("time", "traveltime"))
+    has_speed = table.filled("length") and table.filled("speed")
+    if not (is_bare and has_speed and plain(table.header("speed")).startswith("free")):
+        return table
+    if is_gmns:
+        return table.without("free_flow_time", "the time comes from length and free_speed")
+    if all(table.cells["free_flow_time"]):
+        return table.without("speed", f"'{table.header('free_flow_time')}' gives the time")
+    return table
+
+
+def _assume_metres(table: Table) -> None:
+    """osm2gmns writes metres and km/h, and no file that says so. Some users convert them."""
+    is_needed = not any(map(table.filled, (*TIME_ROLES, "vdf_length")))
+    is_stated = table.unit_of("length") or table.unit_of("speed")
+    if is_needed and not is_stated and takes_too_long(table):
+        table.note_unit("length", "m")
+        table.note_unit("speed", "km/h")
+        warn(
+            f"{table.source} states no units, so those of osm2gmns are taken: metres and km/h. "
+            "Confirm or correct them with --unit length=m --unit speed=km/h."
+        )
+
+
+def _is_whole_link(table: Table, reading: Reading) -> bool:
+    """Since version 1.0, osm2gmns multiplies a lane's capacity by the lanes, unlike GMNS."""
+    if reading.capacity_per or table.filled("vdf_cap") or not table.filled("capacity"):
+        return False
+    warn(
+        f"{table.source} is laid out as osm2gmns writes it, so capacity is taken as the whole "
+        "link's. Confirm or correct that with capacity_per (--capacity-per link, or lane)."
+    )
+    return True
