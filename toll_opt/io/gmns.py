@@ -46,7 +46,7 @@ class Settings:
 def read_settings(links: Path, reading: Reading) -> Settings:
     """The settings beside this file or sheet of links."""
     config = _beside(links, "config", reading)
-    units = _configured_units(config, reading) if config else {}
+    units = configured_units(config, reading) if config else {}
     settings = _beside(links, "settings", reading)
     table = _run_settings(settings, reading) if settings else None
     if table is None:
@@ -69,7 +69,8 @@ def _beside(links: Path, stem: str, reading: Reading) -> Path | None:
     return next((path for path in found if not reading.ignores(path.name)), None)
 
 
-def _configured_units(config: Path, reading: Reading) -> dict[str, str]:
+def configured_units(config: Path, reading: Reading) -> dict[str, str]:
+    """The units of length and speed that a GMNS `config.csv` states."""
     grid = read_grid(config, reading)
     known = [name for name in (*_UNITS, *_DESCRIPTIONS) if grid.header_row([name]) is not None]
     if not known:

@@ -56,7 +56,7 @@ def add_zones(links: Links, path: Path, reading: Reading) -> Links:
 
 def read_trips(paths: Sequence[Path], reading: Reading, amount: str = "trips") -> Trips:
     """The sum of these trip tables. `amount` is as for `table_trips`."""
-    return summed([_read_trips(path, reading, amount) for path in dict.fromkeys(paths)])
+    return summed([read_trip_file(path, reading, amount) for path in dict.fromkeys(paths)])
 
 
 def _read_links(path: Path, reading: Reading) -> Links:
@@ -72,7 +72,8 @@ def _read_links(path: Path, reading: Reading) -> Links:
     return table_links(grid, reading, Settings(_AEQUILIBRAE_UNITS if is_project else {}))
 
 
-def _read_trips(path: Path, reading: Reading, amount: str) -> Trips:
+def read_trip_file(path: Path, reading: Reading, amount: str = "trips") -> Trips:
+    """The trips of one table, sheet, TNTP file or OMX matrix."""
     file, matrix = split_part(path)
     if file.suffix.lower() == ".omx":
         return read_omx(file, reading, matrix)

@@ -106,7 +106,7 @@ def _travel_minutes(links: Table, blank: BoolArray, given: list[str]) -> FloatAr
                 np.isnan(length), length_role, "Give it (--default length=N), or a free-flow time."
             )
             rows.refuse(~(speed > 0), speed_role, _SPEED_MEND)
-        hours = _unit_ratio(links, length_role, speed_role)
+        hours = unit_ratio(links, length_role, speed_role)
         with np.errstate(all="ignore"):
             minutes[left] = np.where(speed > 0, MINUTE * hours * length / speed, np.nan)
         unit = "the unit of the other times" if given else "minutes"
@@ -133,7 +133,7 @@ def _size(links: Table, role: str) -> float:
             raise InputError(f"{error} Set it with --unit {QUANTITY[role]}=UNIT.") from None
 
 
-def _unit_ratio(links: Table, length: str, speed: str) -> float:
+def unit_ratio(links: Table, length: str, speed: str) -> float:
     """The unit of length over the unit of speed, in hours. Unstated units are taken to agree."""
     metres = _size(links, length) if links.unit_of(length) else None
     metres_an_hour = _size(links, speed) * HOUR if links.unit_of(speed) else None
@@ -166,7 +166,7 @@ def _seconds_in_unit(links: Table, role: str, time: FloatArray) -> float:
     if links.unit_of(role):
         return _size(links, role)
     with np.errstate(all="ignore"):
-        sizes = MINUTE * _rough_minutes(links, _unit_ratio(links, "length", "speed")) / time
+        sizes = MINUTE * _rough_minutes(links, unit_ratio(links, "length", "speed")) / time
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
     for unit in ("min", "s", "h") if sizes.size else ():
         if 1 / _SAME_UNIT < np.median(sizes) / unit_size("time", unit) < _SAME_UNIT:
