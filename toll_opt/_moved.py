@@ -70,6 +70,8 @@ NAMES = {
     "io.tabular:travel_minutes": "io._released:travel_minutes",
     "io.tabular:zone_id": "io.nodes:zone_id",
     "io.units:unit_ratio": "io._released:unit_ratio",
+    "design.first_best.schemes:DesignOptions": "design.first_best.options:DesignOptions",
+    "design.first_best.schemes:scheme_model": "design.first_best.model:scheme_model",
     "network.arrays:settle": "network.arrays:set_fields",
     "network.corridor.speed:Triangular": "network.corridor.speed:TriangularSpeeds",
     "network.corridor:Triangular": "network.corridor.speed:TriangularSpeeds",

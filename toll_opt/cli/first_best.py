@@ -8,6 +8,7 @@ from toll_opt.cli.options import (
     Case,
     Links,
     Output,
+    Seed,
     Solving,
     Threads,
     TollFile,
@@ -28,6 +29,11 @@ def compare(
         str | None, Option(metavar="A,B", help="By default, all that apply.")
     ] = None,
     time_limit: Annotated[float | None, Option(metavar="S", help="Seconds a scheme.")] = None,
+    work_limit: Annotated[
+        float | None,
+        Option(metavar="UNITS", help="Work a scheme, for a run that repeats; 1000 is about 1 s."),
+    ] = None,
+    seed: Seed = None,
     break_ties: Annotated[
         bool | None, Option(help="Go on to fewer booths and a smaller top charge, by default.")
     ] = None,
@@ -49,6 +55,7 @@ def compare(
     from toll_opt.design.first_best.study import CompareSettings
 
     flags = given(schemes=names(schemes), time_limit=time_limit, multipliers=multipliers)
+    flags |= given(work_limit=work_limit, seed=seed)
     settings = case.settings("compare", CompareSettings, break_ties=break_ties, **flags)
     problem = case.load(output, "summary", "tolls")
     if value_of_time is not None:

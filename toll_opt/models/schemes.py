@@ -9,12 +9,20 @@ from toll_opt.errors import InputError
 from toll_opt.models.parts import new_block
 
 
-def largest_charge(pricing: Any) -> Any:
-    """A block whose `value` is at least every absolute charge of the toll set `pricing`."""
-    block, links = new_block(), list(pricing.charge)
+def largest_charge(pricing: Any, *others: Any) -> Any:
+    """A block whose `value` is at least every absolute charge of these toll sets."""
+    block = new_block()
     block.value = pyo.Var(within=pyo.NonNegativeReals)
-    block.above = pyo.Constraint(links, rule=lambda b, link: pricing.charge[link] <= b.value)
-    block.below = pyo.Constraint(links, rule=lambda b, link: -pricing.charge[link] <= b.value)
+    # With one toll set the rows are indexed by link, and with several by (its number, link).
+    charges = {
+        (number, link) if others else link: charge
+        for number, each in enumerate([pricing, *others])
+        for link, charge in each.charge.items()
+    }
+    above = {index: charge <= block.value for index, charge in charges.items()}
+    below = {index: -charge <= block.value for index, charge in charges.items()}
+    block.above = pyo.Constraint(list(charges), rule=above)
+    block.below = pyo.Constraint(list(charges), rule=below)
     return block
 
 
@@ -28,7 +36,8 @@ def booths(*pricings: Any, max_charge: float, costs: Mapping[str, float] | None 
     """
     if not pricings or not 0 <= max_charge < float("inf"):
         raise InputError("Give at least one toll set, and a finite, nonnegative max_charge.")
-    block, costs = new_block(), costs or {}
+    block = new_block()
+    costs = costs or {}
     links = dict.fromkeys(link for pricing in pricings for link in pricing.charge)
     block.open = pyo.Var(list(links), within=pyo.Binary)
     block.needed = pyo.ConstraintList()

@@ -1,6 +1,6 @@
 """The first-best toll set: every toll vector under which the system optimum is an equilibrium."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -13,6 +13,7 @@ from toll_opt.models.parts import new_block, origin_links, require_small, weight
 from toll_opt.network import Assignment, TollLimits
 from toll_opt.network.arrays import FloatArray, IntArray, require_numbers
 from toll_opt.network.demand import VariableDemand
+from toll_opt.network.limits import TollRules, as_rules
 from toll_opt.network.paths import least_costs
 
 Multipliers: TypeAlias = Literal["optimal", "free"] | Mapping[str, float]
@@ -31,10 +32,15 @@ class Target:
     binding: IntArray
     keep_optimal: bool
 
+    @property
+    def reference(self) -> FloatArray:
+        """Charges that are known to be first-best: those of marginal-cost pricing."""
+        return self.optimum.marginal_charge
+
 
 def toll_set(
     optimum: Assignment,
-    limits: TollLimits | None = None,
+    limits: TollRules | Sequence[str] | None = None,
     *,
     subsidies: bool = False,
     multipliers: Multipliers = "optimal",
@@ -49,7 +55,7 @@ def toll_set(
     OD pairs. Under fixed demand, ρ_k stands for w_k − θ_k.
 
     Args:
-        limits: by default, the problem's own.
+        limits: what may be tolled, in any of its forms; by default, the problem's own rules.
         subsidies: let tolls be negative, down to where a link's time plus its charge is zero. A
             lower bound in `limits` replaces that floor.
         multipliers: "optimal" lets them range over all of the optimum's. A mapping fixes them, at
@@ -65,8 +71,9 @@ def toll_set(
         optimum: the assignment itself, for objectives that need its flows or costs.
     """
     require_optimum(optimum)
-    limits = limits or optimum.problem.limits
-    limits.check(optimum.problem.network)
+    problem = optimum.problem
+    limits = as_rules(problem.limits if limits is None else limits).on(problem.network)
+    limits.refuse("A first-best toll set", "booths", "step", "min_toll", "revenue_weight")
     block = new_block()
     _add_multipliers(block, optimum, multipliers)
     _add_charges(block, optimum)
@@ -86,12 +93,14 @@ def toll_set(
     return block
 
 
-def variables(pricing: Any) -> list[Any]:
-    """A toll set's charges, then its multipliers: the columns of its generated rows."""
-    return [*pricing.charge.values(), *pricing.multiplier.values()]
+def variables(*pricings: Any) -> list[Any]:
+    """The charges of these toll sets, then their multipliers: the columns of generated rows."""
+    charges = [charge for pricing in pricings for charge in pricing.charge.values()]
+    return charges + [price for pricing in pricings for price in pricing.multiplier.values()]
 
 
 def require_optimum(optimum: Assignment) -> None:
+    """Raise `InputError` unless this is an untolled system optimum, solved tightly."""
     if optimum.principle != "so" or optimum.tolls.any():
         raise InputError("A toll set needs the untolled system optimum: assign(problem, 'so').")
     if optimum.relative_gap > 1e-8:
@@ -104,10 +113,12 @@ def require_optimum(optimum: Assignment) -> None:
 def _add_multipliers(block: Any, optimum: Assignment, choice: Multipliers) -> None:
     if isinstance(choice, str) and choice not in ("optimal", "free"):
         raise unknown("choice of multipliers", choice, ["optimal", "free"])
-    side, written = optimum.problem.side_rows, len(optimum.problem.constraints)
+    side = optimum.problem.side_rows
+    written = len(optimum.problem.constraints)  # the rows after these are the demand's own
     binding = np.flatnonzero(optimum.binds)
     keep_optimal = choice == "optimal" and bool((binding < written).any())
-    block.optimum, block.target = optimum, Target(optimum, binding, keep_optimal)
+    block.optimum = optimum
+    block.target = Target(optimum, binding, keep_optimal)
     block.multiplier = pyo.Var([side.names[row] for row in binding])
     given = {} if isinstance(choice, str) else dict(choice)
     require_numbers(np.array(list(given.values()), float), "A multiplier", list(given), "any")
@@ -169,27 +180,38 @@ def _bound_charges(block: Any, limits: TollLimits, subsidies: bool, free: bool) 
 
 def _add_limits(block: Any, limits: TollLimits) -> None:
     charge = block.charge
+    size = limits.size  # 1, unless the limits are on a rate by distance
     rows = {f"no charge on {link}": charge[link] == 0 for link in limits.untollable}
-    rows |= {f"charge on {a} at least {low:g}": charge[a] >= low for a, low in limits.lower.items()}
-    rows |= {f"charge on {a} at most {top:g}": charge[a] <= top for a, top in limits.upper.items()}
-    for group in limits.shared:
-        others = (link for link in group if link != group[0])
-        rows |= {
-            f"same charge on {group[0]} and {a}": charge[group[0]] == charge[a] for a in others
-        }
-    if limits.min_revenue is not None:
-        rows[f"revenue at least {limits.min_revenue:g}"] = block.revenue >= limits.min_revenue
-    if limits.max_revenue is not None:
-        rows[f"revenue at most {limits.max_revenue:g}"] = block.revenue <= limits.max_revenue
+    for link, least in limits.lower.items():
+        rows[f"charge on {link} at least {least:g}"] = charge[link] >= least * size(link)
+    for link, most in limits.upper.items():
+        rows[f"charge on {link} at most {most:g}"] = charge[link] <= most * size(link)
+    for first, *others in filter(None, limits.shared):
+        for link in (link for link in others if link != first):
+            alike = charge[first] * size(link) == charge[link] * size(first)
+            rows[f"same charge on {first} and {link}"] = alike
+    rows |= revenue_limits(block.revenue, limits)
     block.limit = pyo.Constraint(list(rows), rule=lambda b, name: rows[name])
+
+
+def revenue_limits(revenue: Any, limits: TollRules) -> dict[str, Any]:
+    """The planner's limits on this expression for the revenue, each under its description."""
+    rows = {}
+    if limits.min_revenue is not None:
+        rows[f"revenue at least {limits.min_revenue:g}"] = revenue >= limits.min_revenue
+    if limits.max_revenue is not None:
+        rows[f"revenue at most {limits.max_revenue:g}"] = revenue <= limits.max_revenue
+    return rows
 
 
 def _equilibrium(block: Any, charges: list[Any]) -> Any:
     """The rows that make the optimum an equilibrium under these charges."""
     optimum: Assignment = block.target.optimum
-    problem, network = optimum.problem, optimum.problem.network
+    problem = optimum.problem
+    network = problem.network
     cost = [time + charge for time, charge in zip(optimum.cost.tolist(), charges, strict=True)]
-    rows, usable = new_block(), origin_links(problem)
+    rows = new_block()
+    usable = origin_links(problem)
     ends = {
         link: (network.nodes[network.tail[at]], network.nodes[network.head[at]])
         for at, link in enumerate(network.links)

@@ -45,14 +45,14 @@ def test_minmax_on_sioux_falls(networks):
 )
 def test_mintb_is_proven(networks, name, booths):
     optimum = to.assign(city(networks, name), "so", gap=1e-13)
-    design = to.design_tolls(optimum, "mintb", time_limit=600, break_ties=False)
+    design = to.design_tolls(optimum, "mintb", work_limit=600_000, break_ties=False)
     assert (design.booths, design.bound, design.status) == (booths, booths, "optimal")
     assert design.verified
 
 
 def test_a_short_search_gives_verified_tolls_and_a_valid_bound(networks):
     optimum = to.assign(city(networks, "Anaheim"), "so", gap=1e-13)
-    design = to.design_tolls(optimum, "mintb", time_limit=2)
+    design = to.design_tolls(optimum, "mintb", work_limit=1500)
     assert design.verified
     assert design.status == "feasible"
     assert 0 <= design.bound <= min(design.booths, 41)  # tolls on 41 links are known
@@ -62,7 +62,7 @@ def test_ties_never_cost_the_objective(networks):
     optimum = to.assign(city(networks, "Anaheim"), "so", gap=1e-13)
     for scheme, figure in ("minsys", "revenue"), ("minmax", "max_toll"):
         bare = to.design_tolls(optimum, scheme, break_ties=False)
-        tied = to.design_tolls(optimum, scheme, time_limit=2)
+        tied = to.design_tolls(optimum, scheme, work_limit=800)
         assert getattr(tied, figure) == pytest.approx(getattr(bare, figure), rel=1e-8)
         assert tied.booths <= bare.booths
         assert tied.verified

@@ -9,6 +9,7 @@ import pytest
 import toll_opt as to
 from toll_opt import progress
 from toll_opt.design.first_best import comparison as comparison_module
+from toll_opt.design.first_best.design import design_parts
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +62,7 @@ def test_a_conflict_of_two_limits(optimum):
     both = limited(optimum, untollable=["1-5"], lower={"1-6": 20}, max_revenue=5000)
     with pytest.raises(to.InfeasibleError) as error:
         to.design_tolls(limited(optimum, lower={"1-6": 9, "7-8": 1}, max_revenue=900), "minmax")
-    assert "together: charge on 1-6 at least 9, revenue at most 900." in str(error.value)
+    assert "together: revenue at most 900, charge on 1-6 at least 9." in str(error.value)
     assert charges(to.design_tolls(both, "minsys"))["1-6"] == pytest.approx(20)
 
 
@@ -180,11 +181,11 @@ def test_a_hint_that_is_not_first_best_is_not_taken(optimum):
 
 def test_an_interruption_keeps_the_schemes_so_far(optimum, monkeypatch):
     def interrupted(*arguments, **options):
-        design = to.design_tolls(*arguments, **options)
+        design = design_parts(*arguments, **options)
         progress.interrupt()
         return design
 
-    monkeypatch.setattr(comparison_module, "design_tolls", interrupted)
+    monkeypatch.setattr(comparison_module, "design_parts", interrupted)
     comparison = to.compare(optimum.problem, ["minsys", "mintb"])
     assert comparison.schemes["minsys"].verified
     assert list(comparison.failures) == ["mintb"]
@@ -203,7 +204,9 @@ def test_an_uncongested_network_needs_no_booth():
         (lambda o: to.compare(o.problem, ["mintbb"]), "Did you mean 'mintb'"),
         (lambda o: to.compare(o.problem, []), "one or more"),
         (lambda o: to.compare(o.problem, time_limit=np.nan), "time limit"),
-        (lambda o: to.compare(o.problem, time_limt=1), "Did you mean 'time_limit'"),
+        (lambda o: to.compare(o.problem, work_limit=0), "work_limit must be a positive"),
+        (lambda o: to.compare(o.problem, seed=-1), "seed must be a whole number"),
+        (lambda o: to.models.toll_set(o, to.TollLimits(step=0.5)), "can't honour step"),
         (lambda o: to.compare(to.load("nine-node-ed"), ["robinhood"]), "needs fixed demand"),
         (lambda o: to.design_tolls(o, "minsys", multipliers={"cap": 1}), "no constraint 'cap'"),
         (lambda o: to.models.toll_set(to.assign(o.problem)), "untolled system optimum"),
@@ -215,7 +218,7 @@ def test_bad_requests(optimum, call, message):
         call(optimum)
 
 
-def test_designed_tolls_settle_ties_on_constant_links():
+def test_designed_tolls_break_ties_on_constant_links():
     """The toll that holds flow off the congested road also evens up the two constant ones."""
     delay = to.BPR([2, 1, 0, 1], [1, 1, 1, 10], b=[0, 0, 0, 1], power=1)
     network = to.Network("aaca", "bcbb", delay)
@@ -223,7 +226,7 @@ def test_designed_tolls_settle_ties_on_constant_links():
     problem = to.Problem(network, to.FixedDemand([("a", "b")], 5), limits=limits)
     optimum = to.assign(problem, "so")
     design = to.design_tolls(optimum, "minsys")
-    assert "settle ties" in design.notes[0]
+    assert "break ties" in design.notes[0]
     assert design.verified
     assert to.assign(problem, tolls=design.charge).total_cost == pytest.approx(optimum.total_cost)
 

@@ -7,12 +7,16 @@ from typing import Any
 import pandas as pd
 
 from toll_opt import progress
-from toll_opt.design.first_best.design import design_tolls
+from toll_opt.design.first_best.design import design_parts
+from toll_opt.design.first_best.model import Part
+from toll_opt.design.first_best.options import DesignOptions
 from toll_opt.design.first_best.result import TollDesign
-from toll_opt.design.first_best.schemes import SCHEMES, DesignOptions, Scheme, find_scheme
+from toll_opt.design.first_best.schemes import SCHEMES, Scheme, find_scheme
 from toll_opt.errors import InputError, SolveError, listing
+from toll_opt.models.toll_set import Multipliers
 from toll_opt.network import Assignment, Problem
 from toll_opt.results import Result
+from toll_opt.solvers.backends.access import Solvers
 from toll_opt.solvers.engine.assign import assign
 
 _SUMMARY = ["booths", "revenue", "max_toll", "status", "bound", "verified"]
@@ -38,6 +42,7 @@ class Comparison(Result):
 
     @property
     def problem(self) -> Problem:
+        """The problem that was solved."""
         return self.system_optimum.problem
 
     @property
@@ -47,6 +52,8 @@ class Comparison(Result):
         index = pd.Index(list(self.schemes), name="scheme")
         parts = ["toll_revenue", "constraint_revenue"] if self.problem.constraints else []
         table = pd.DataFrame(rows, index, _SUMMARY + parts).astype({"bound": float})
+        if any(row["warm_check_only"] for row in rows):
+            table["warm_check_only"] = [row["warm_check_only"] for row in rows]
         if (value := self.problem.value_of_time) is not None:
             table["revenue_money"] = value * table["revenue"]
             table["max_toll_money"] = value * table["max_toll"]
@@ -71,11 +78,16 @@ class Comparison(Result):
         return tables
 
     def preview(self) -> list[pd.DataFrame]:
+        """The summary, and on a small network the tolls."""
         few = len(self.problem.network.links) <= self.preview_rows
         summary = self.summary.astype({"bound": object})  # each is in its own objective's units
+        if "warm_check_only" in summary:
+            del summary["warm_check_only"]
+            summary["verified"] = [each.verification.verdict for each in self.schemes.values()]
         return [summary, self.tolls.drop(columns=["from", "to"])] if few else [summary]
 
     def to_dict(self) -> dict[str, Any]:
+        """Both assignments, each scheme's figures, and all their notes."""
         schemes = {name: design.to_dict() for name, design in self.schemes.items()}
         notes = [f"{name}: {note}" for name, found in schemes.items() for note in found["notes"]]
         return {
@@ -88,7 +100,9 @@ class Comparison(Result):
         }
 
     def headline(self) -> dict[str, Any]:
-        before, after = self.user_equilibrium, self.system_optimum
+        """What any first-best tolls gain."""
+        before = self.user_equilibrium
+        after = self.system_optimum
         return {
             "case": self.problem.name,
             "travel_time_without_tolls": before.total_travel_time,
@@ -98,17 +112,29 @@ class Comparison(Result):
 
 
 def compare(
-    problem: Problem, schemes: Sequence[str | Scheme] | None = None, **options: Any
+    problem: Problem,
+    schemes: Sequence[str | Scheme] | None = None,
+    *,
+    time_limit: float | None = None,
+    work_limit: float | None = None,
+    seed: int | None = None,
+    break_ties: bool = True,
+    multipliers: Multipliers = "optimal",
+    solvers: Solvers | None = None,
+    threads: int | None = None,
 ) -> Comparison:
     """Design and verify these schemes' tolls; by default, those of every scheme that applies.
 
     Ctrl-C gives the schemes so far. A scheme without an answer is listed in `failures`.
 
-    Keyword Args:
-        time_limit: seconds for a scheme, ties included but not its verification. By default a
-            linear program runs to its end, and the search for booths gets 30 s.
-        break_ties: whether to go on to fewer booths and a smaller top charge. That gets 5 s, or a
-            quarter of the time limit if that is more, and never runs past the limit.
+    Args:
+        time_limit: seconds for a scheme, ties included but not its verification.
+        work_limit: the same in units of work, of which 1,000 take about a second. A search that
+            ends by it, or by a proof, gives the same tolls in every run. With neither limit a
+            linear program runs to its end, and the search for booths gets 30,000 units.
+        seed: for the random choices of the search for booths.
+        break_ties: whether to go on to fewer booths and a smaller top charge. That gets 5,000
+            units, or a quarter of the limit if that is more, and never runs past the limit.
         multipliers: as in `toll_set`.
         solvers: others than HiGHS and Ipopt, or options for them.
         threads: for shortest paths; by default every core.
@@ -116,29 +142,47 @@ def compare(
     Raises:
         SolveError: if no scheme has an answer, marginal-cost pricing aside.
     """
-    settings, chosen = DesignOptions.of(options), _choose(problem, schemes)
-    designs: dict[str, TollDesign] = {}
-    failures: dict[str, SolveError] = {}
+    options = DesignOptions.of(
+        {
+            "time_limit": time_limit,
+            "work_limit": work_limit,
+            "seed": seed,
+            "break_ties": break_ties,
+            "multipliers": multipliers,
+            "solvers": solvers,
+            "threads": threads,
+        }
+    )
+    chosen = _choose(problem, schemes)
     with progress.task():
-        equilibrium = assign(problem, "ue", threads=settings.threads)
-        optimum = system_optimum(problem, settings.threads)
-        # Those that count booths go last, and start from the others' booths.
-        for scheme in sorted(chosen, key=lambda s: (s.objective == "booths", s.subsidies)):
-            try:
-                if progress.interrupted():
-                    raise SolveError(f"{scheme.name} was not reached before the interruption.")
-                hints = list(designs.values())
-                designs[scheme.name] = design_tolls(optimum, scheme, hints=hints, **options)
-            except SolveError as error:
-                failures[scheme.name] = error
-            except KeyboardInterrupt:
-                progress.interrupt()
-                failures[scheme.name] = SolveError(f"{scheme.name} was interrupted.")
-        answered = [d for d in designs.values() if d.status != "formula" or progress.interrupted()]
-        if failures and not answered:
-            raise next(iter(failures.values()))
-    in_order = {s.name: designs[s.name] for s in chosen if s.name in designs}
-    return Comparison(equilibrium, optimum, in_order, {k: str(v) for k, v in failures.items()})
+        equilibrium = assign(problem, "ue", threads=threads)
+        optimum = system_optimum(problem, threads)
+        designs, failures = design_each([Part(optimum)], chosen, options)
+    return Comparison(equilibrium, optimum, {k: v[0] for k, v in designs.items()}, failures)
+
+
+def design_each(
+    parts: Sequence[Part], schemes: Sequence[Scheme], options: DesignOptions
+) -> tuple[dict[str, list[TollDesign]], dict[str, str]]:
+    """By scheme, the tolls of each part; and for the schemes that have none, why."""
+    designs: dict[str, list[TollDesign]] = {}
+    failures: dict[str, SolveError] = {}
+    # Those that count booths go last, and start from the others' booths.
+    for scheme in sorted(schemes, key=lambda s: (s.objective == "booths", s.subsidies)):
+        try:
+            if progress.interrupted():
+                raise SolveError(f"{scheme.name} was not reached before the interruption.")
+            designs[scheme.name] = design_parts(parts, scheme, options, list(designs.values()))
+        except SolveError as error:
+            failures[scheme.name] = error
+        except KeyboardInterrupt:
+            progress.interrupt()
+            failures[scheme.name] = SolveError(f"{scheme.name} was interrupted.")
+    answered = [d for d in designs.values() if d[0].status != "formula" or progress.interrupted()]
+    if failures and not answered:
+        raise next(iter(failures.values()))
+    in_order = {s.name: designs[s.name] for s in schemes if s.name in designs}
+    return in_order, {name: str(error) for name, error in failures.items()}
 
 
 def system_optimum(problem: Problem, threads: int | None = None) -> Assignment:

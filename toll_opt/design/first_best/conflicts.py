@@ -1,10 +1,12 @@
 """When no first-best tolls meet the planner's limits: which of the limits conflict."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from toll_opt.design.first_best.schemes import DesignOptions, Scheme, scheme_model
+from toll_opt.design.first_best.model import Part, scheme_model
+from toll_opt.design.first_best.options import DesignOptions
+from toll_opt.design.first_best.schemes import Scheme
 from toll_opt.errors import InfeasibleError, TimeLimitError, listing
 from toll_opt.models.toll_set import variables
 from toll_opt.network import Assignment
@@ -12,19 +14,24 @@ from toll_opt.progress import Deadline
 from toll_opt.solvers.backends.program import Program
 from toll_opt.solvers.first_best.toll_program import TollProgram
 
+_MOST_NAMED = 20
 
-def conflict(optimum: Assignment, scheme: Scheme, options: DesignOptions) -> InfeasibleError:
+
+def conflict(
+    parts: Assignment | Sequence[Part], scheme: Scheme, options: DesignOptions
+) -> InfeasibleError:
     """The error that names limits which can't hold together, but could without any one of them."""
     plain = Scheme(scheme.name, None, subsidies=scheme.subsidies, zero_revenue=scheme.zero_revenue)
-    pricing = (model := scheme_model(optimum, plain, options)).pricing
-    arrays = Program(model, variables(pricing))
-    program = TollProgram(arrays, pricing, {}, options.threads)
+    model = scheme_model(parts, plain, options)
+    arrays = Program(model, variables(*model.pricings))
+    program = TollProgram(arrays, model.pricings, {}, options.threads)
     names = {
-        row: constraint.index() or "zero revenue"
+        row: constraint.index()
         for row, constraint in enumerate(arrays.constraints)
-        if constraint.parent_component() is not pricing.composition
+        if constraint.parent_component().local_name == "limit"
     }
-    rows, deadline = program.rows, Deadline(options.time_limit)
+    rows = program.rows
+    deadline = Deadline(options.time_limit, options.work_limit)
 
     def feasible(kept: list[int]) -> bool:
         chosen = set(kept)
@@ -43,7 +50,8 @@ def conflict(optimum: Assignment, scheme: Scheme, options: DesignOptions) -> Inf
         elif not feasible([]):
             cause = "the multipliers given. Change them, or leave them 'optimal'."
         else:
-            found = listing((names[row] for row in _explain([], list(names), feasible)), 20)
+            culprits = _explain([], list(names), feasible)
+            found = listing(dict.fromkeys(names[row] for row in culprits), _MOST_NAMED)
             mend = "" if scheme.subsidies else ", or choose a scheme with subsidies"
             cause = f"these limits together: {found}. Loosen one of them{mend}."
     except TimeLimitError:
@@ -59,6 +67,7 @@ def _explain(
         return []
     if len(suspects) == 1:
         return suspects
-    first, second = suspects[: len(suspects) // 2], suspects[len(suspects) // 2 :]
+    first = suspects[: len(suspects) // 2]
+    second = suspects[len(suspects) // 2 :]
     late = _explain(given + first, second, feasible)
     return _explain(given + late, first, feasible) + late

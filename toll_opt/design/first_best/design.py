@@ -2,33 +2,29 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from toll_opt import progress
-from toll_opt.design.first_best.conflicts import conflict
-from toll_opt.design.first_best.pyomo_stages import run_stages
+from toll_opt.design.first_best.finding import find
+from toll_opt.design.first_best.model import Part
+from toll_opt.design.first_best.options import DesignOptions
 from toll_opt.design.first_best.result import TollDesign, without_noise
-from toll_opt.design.first_best.schemes import DesignOptions, Scheme, find_scheme, scheme_model
-from toll_opt.design.first_best.stages import Found, Stages
+from toll_opt.design.first_best.schemes import Scheme, find_scheme
+from toll_opt.design.first_best.stages import Found
 from toll_opt.design.first_best.verification import (
     COST_TOLERANCE,
     GAP_TOLERANCE,
     Verification,
     verify,
 )
-from toll_opt.errors import InfeasibleError, TimeLimitError
-from toll_opt.models.toll_set import require_optimum, variables
+from toll_opt.models.toll_set import Multipliers, require_optimum
 from toll_opt.network import Assignment
 from toll_opt.network.arrays import FloatArray, read_only
 from toll_opt.network.gap import excess_cost
-from toll_opt.solvers.backends.highs import NAME as HIGHS
-from toll_opt.solvers.backends.program import Program
+from toll_opt.solvers.backends.access import Solvers
 
-# An interior-point solver never quite reaches zero.
-_NONLINEAR_OPTIONS = {"tol": 1e-12, "constr_viol_tol": 1e-9, "acceptable_tol": 1e-9}
+_LEAST_UNTOLLED_GAP = 0.05  # so that tolls are never shaved by more than 1e-7 of themselves
 
 
 def design_tolls(
@@ -36,33 +32,94 @@ def design_tolls(
     scheme: str | Scheme,
     *,
     hints: Sequence[TollDesign] = (),
-    **options: Any,
+    time_limit: float | None = None,
+    work_limit: float | None = None,
+    seed: int | None = None,
+    break_ties: bool = True,
+    multipliers: Multipliers = "optimal",
+    solvers: Solvers | None = None,
+    threads: int | None = None,
 ) -> TollDesign:
     """A scheme's tolls for this system optimum, within the problem's limits.
 
     The options are those of `compare`. The search for booths starts from the best of `hints`. At
-    the time limit, or on Ctrl-C, it gives the best tolls so far.
+    a limit, or on Ctrl-C, it gives the best tolls so far.
 
     Raises:
         InfeasibleError: naming the limits that conflict.
     """
     require_optimum(optimum)
-    started, settings = time.perf_counter(), DesignOptions.of(options)
-    scheme, links = find_scheme(scheme, optimum.problem), optimum.flow.size
-    progress.report(f"Designing {scheme.name}")
+    options = DesignOptions.of(
+        {
+            "time_limit": time_limit,
+            "work_limit": work_limit,
+            "seed": seed,
+            "break_ties": break_ties,
+            "multipliers": multipliers,
+            "solvers": solvers,
+            "threads": threads,
+        }
+    )
+    scheme = find_scheme(scheme, optimum.problem)
+    return design_parts([Part(optimum)], scheme, options, [[hint] for hint in hints])[0]
+
+
+def design_parts(
+    parts: Sequence[Part],
+    scheme: Scheme,
+    options: DesignOptions,
+    hints: Sequence[Sequence[TollDesign]] = (),
+) -> list[TollDesign]:
+    """Tolls for each part, on shared booths. Their objective, bound and status are the whole's."""
+    started = time.perf_counter()
     with progress.task():
-        found = _find(optimum, scheme, settings, hints)
-    multipliers = np.zeros(optimum.multipliers.size)
-    multipliers[optimum.binds] = found.point[links:]
+        found = find(parts, scheme, options, [_as_point(hint, parts) for hint in hints])
+    seconds = time.perf_counter() - started
     if np.isfinite(found.big_m):
         found.notes.append(f"The bound holds among charges of at most {found.big_m:.4g}.")
-    seconds, charge = time.perf_counter() - started, without_noise(found.point[:links], optimum)
     progress.report(f"Verifying {scheme.name}")
-    verification = verify(optimum, charge, threads=settings.threads)
+    by_part = zip(parts, *_split(found.point, parts), strict=True)
+    return [
+        _verified(part, scheme, charge, multipliers, found, seconds, options.threads)
+        for part, charge, multipliers in by_part
+    ]
+
+
+def _as_point(hint: Sequence[TollDesign], parts: Sequence[Part]) -> FloatArray:
+    multipliers = []
+    for design, part in zip(hint, parts, strict=True):
+        source = design if design.optimum is part.optimum else part.optimum
+        multipliers.append(source.multipliers[part.optimum.binds])
+    return np.concatenate([design.charge for design in hint] + multipliers)
+
+
+def _split(point: FloatArray, parts: Sequence[Part]) -> tuple[list[FloatArray], list[FloatArray]]:
+    """Each part's charges, and its multipliers for every side constraint, slack ones too."""
+    count = len(parts) * parts[0].optimum.flow.size
+    binds = np.concatenate([part.optimum.binds for part in parts])
+    multipliers = np.zeros(binds.size)
+    multipliers[binds] = point[count:]
+    ends = np.cumsum([part.optimum.multipliers.size for part in parts])
+    return np.split(point[:count], len(parts)), np.split(multipliers, ends[:-1])
+
+
+def _verified(
+    part: Part,
+    scheme: Scheme,
+    charge: FloatArray,
+    multipliers: FloatArray,
+    found: Found,
+    seconds: float,
+    threads: int | None,
+) -> TollDesign:
+    optimum = part.optimum
+    notes = list(found.notes)
+    charge = without_noise(charge, optimum)
+    verification = verify(optimum, charge, threads=threads)
     if _admits_worse_equilibria(optimum, verification):
         charge, note = _shaved(optimum, charge, multipliers)
-        verification = verify(optimum, charge, threads=settings.threads)
-        found.notes.append(note)
+        verification = verify(optimum, charge, threads=threads)
+        notes.append(note)
     return TollDesign(
         scheme,
         optimum,
@@ -75,7 +132,8 @@ def design_tolls(
         ties_proven=found.ties_proven,
         seconds=seconds,
         verification=verification,
-        notes=tuple(found.notes),
+        notes=tuple(notes),
+        repeatable=found.repeatable,
     )
 
 
@@ -89,66 +147,14 @@ def _admits_worse_equilibria(optimum: Assignment, verification: Verification) ->
 def _shaved(
     optimum: Assignment, charge: FloatArray, multipliers: FloatArray
 ) -> tuple[FloatArray, str]:
-    """Tolls that just balance a fast road of constant time with a slow one leave travellers free to
-    take either. Any smaller share of the same tolls settles it for the fast one.
+    """The same tolls, cut by as much as the tolerance on the gap has room for.
+
+    Tolls that just balance a fast road of constant time with a slow one leave travellers free to
+    take either. Any smaller share of the same tolls decides for the fast one.
     """
     side = optimum.problem.side_rows
     constraint_cost = multipliers @ side.links
     untolled = excess_cost(optimum, optimum.cost + constraint_cost, multipliers @ side.pairs)
-    share = GAP_TOLERANCE / 2 / max(untolled / optimum.total_cost, 0.05)
-    note = (
-        f"The tolls were cut by a share of {share:.0e}, to settle ties on links of constant time."
-    )
+    share = GAP_TOLERANCE / 2 / max(untolled / optimum.total_cost, _LEAST_UNTOLLED_GAP)
+    note = f"The tolls were cut by a share of {share:.0e}, to break ties on links of constant time."
     return charge - share * (charge - constraint_cost) * (charge != 0), note
-
-
-def _find(
-    optimum: Assignment, scheme: Scheme, options: DesignOptions, hints: Sequence[TollDesign]
-) -> Found:
-    if scheme.objective is None:
-        return _marginal_cost(optimum)
-    deadline, model = options.deadline(scheme), scheme_model(optimum, scheme, options)
-    arrays = Program(model, variables(model.pricing))
-    try:
-        if options.solvers.lp == HIGHS and not arrays.nonlinear and not arrays.integer.any():
-            points = [_as_point(hint, optimum) for hint in hints]
-            return Stages(arrays, scheme, options).run(deadline, points)
-        tight = {**_NONLINEAR_OPTIONS, **options.solvers.nlp_options}
-        if options.solvers.nlp == type(options.solvers)().nlp:
-            options = replace(options, solvers=replace(options.solvers, nlp_options=tight))
-        return run_stages(model, scheme, options, deadline)
-    except InfeasibleError:
-        raise conflict(optimum, scheme, options) from None
-    except TimeLimitError:
-        return _fallback(optimum, scheme, options)
-
-
-def _as_point(hint: TollDesign, optimum: Assignment) -> FloatArray:
-    multipliers = hint.multipliers if hint.optimum is optimum else optimum.multipliers
-    return np.concatenate([hint.charge, multipliers[optimum.binds]])
-
-
-def _marginal_cost(optimum: Assignment) -> Found:
-    point = np.r_[optimum.marginal_charge, optimum.multipliers[optimum.binds]]
-    found = Found(point, np.nan, None, "formula")
-    if optimum.problem.limits.restricts:
-        found.notes.append("Marginal-cost tolls are a formula, and ignore the planner's limits.")
-    return found
-
-
-def _fallback(optimum: Assignment, scheme: Scheme, options: DesignOptions) -> Found:
-    """Marginal-cost tolls are always first-best, so they stand in when nothing rules them out."""
-    problem, own = optimum.problem, callable(scheme.objective)
-    fixed = not isinstance(options.multipliers, str)
-    if problem.limits.restricts or scheme.zero_revenue or own or fixed:
-        raise TimeLimitError(f"Time ran out before any {scheme.name} tolls were found. Allow more.")
-    found = _marginal_cost(optimum)
-    charge = without_noise(optimum.marginal_charge, optimum)
-    values = {
-        "revenue": optimum.flow @ charge,
-        "largest": np.abs(charge).max(),
-        "booths": problem.limits.booth_cost(problem.network) @ (charge != 0),
-    }
-    note = "Time ran out before any better tolls than the marginal-cost ones were found."
-    bound = None if scheme.objective == "revenue" else 0.0
-    return Found(found.point, float(values[str(scheme.objective)]), bound, "feasible", notes=[note])

@@ -7,7 +7,9 @@ import pandas as pd
 
 from toll_opt import progress
 from toll_opt.design.first_best.conflicts import conflict
-from toll_opt.design.first_best.schemes import DesignOptions, Scheme, scheme_model
+from toll_opt.design.first_best.model import scheme_model
+from toll_opt.design.first_best.options import DesignOptions
+from toll_opt.design.first_best.schemes import Scheme
 from toll_opt.errors import InfeasibleError, UnboundedError
 from toll_opt.models.toll_set import Multipliers, variables
 from toll_opt.network import Assignment
@@ -31,8 +33,8 @@ def toll_ranges(
     chosen = np.flatnonzero(~network.virtual) if links is None else network.positions(links)
     scheme = Scheme("these ranges", None, subsidies=subsidies)
     options = DesignOptions(multipliers=multipliers)
-    pricing = (model := scheme_model(optimum, scheme, options)).pricing
-    program = TollProgram(Program(model, variables(pricing)), pricing, {})
+    model = scheme_model(optimum, scheme, options)
+    program = TollProgram(Program(model, variables(model.pricing)), model.pricing, {})
 
     def extreme(link: int, sign: float) -> float:
         progress.report(f"Range of link {network.links[link]}")

@@ -16,7 +16,7 @@ from toll_opt.solvers.first_best.cycles import NOISE
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TollDesign(Result):
-    """First-best tolls, and what is proven of them.
+    """First-best tolls, and what is known of them.
 
     Attributes:
         charge: by link, the toll β plus the constraint cost γ. Revenue, booths and the largest
@@ -28,6 +28,8 @@ class TollDesign(Result):
         big_m: if the bound holds only among charges up to some size, that size.
         ties_proven: whether no other optimum has fewer booths or a smaller top charge.
         seconds: the time to design the tolls, without their verification.
+        repeatable: whether the same input and seed give these same tolls. They do unless the
+            clock, or Ctrl-C, ended some part of the search.
     """
 
     scheme: Scheme
@@ -42,6 +44,7 @@ class TollDesign(Result):
     seconds: float
     verification: Verification
     notes: tuple[str, ...]
+    repeatable: bool = True
 
     def __repr__(self) -> str:
         figures = f"{self.booths} booths, revenue {self.revenue:.7g}, {self.status}"
@@ -49,6 +52,7 @@ class TollDesign(Result):
 
     @property
     def problem(self) -> Problem:
+        """The problem whose optimum these tolls bring about."""
         return self.optimum.problem
 
     @property
@@ -63,35 +67,46 @@ class TollDesign(Result):
 
     @property
     def revenue(self) -> float:
+        """What the charges take in at the optimum, less what subsidies pay out."""
         return float(self.optimum.flow @ self.charge)
 
     @property
     def booths(self) -> int:
+        """The number of links with a charge, be it a toll or a subsidy."""
         return int(np.count_nonzero(self.charge))
 
     @property
     def max_toll(self) -> float:
+        """The largest absolute charge."""
         return float(np.abs(self.charge).max())
 
     @property
     def verified(self) -> bool:
+        """Whether both checks passed. See `verification.warm_check_only` for how firmly."""
         return self.verification.verified
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """`tolls`: by link, the optimum's flow, the charge, and its parts β and γ."""
         columns = {"charge": self.charge, "beta": self.toll, "gamma": self.constraint_cost}
         return {"tolls": self.problem.network.link_table({"flow": self.optimum.flow, **columns})}
 
+    def headline(self) -> dict[str, Any]:
+        """The single figures, where tolls that passed only the warm check say so."""
+        return super().headline() | {"verified": self.verification.verdict}
+
     def to_dict(self) -> dict[str, Any]:
+        """The figures of the tolls and of their verification."""
         plain = ("revenue", "booths", "max_toll", "status", "objective", "bound", "big_m")
         return {
-            **{name: getattr(self, name) for name in (*plain, "ties_proven", "verified")},
+            **{name: getattr(self, name) for name in (*plain, "ties_proven", "repeatable")},
             "toll_revenue": float(self.optimum.flow @ self.toll),
             "constraint_revenue": float(self.optimum.flow @ self.constraint_cost),
-            **self.verification.headline(),
+            **self.verification.figures(),
             "seconds": self.seconds,
             "notes": [*self.notes, *self.verification.notes],
         }
 
 
 def without_noise(charge: FloatArray, optimum: Assignment) -> FloatArray:
+    """The charges, with exact zeros for those that are a solver's round-off."""
     return np.where(np.abs(charge) > NOISE * optimum.trip_cost, charge, 0.0)

@@ -1,22 +1,13 @@
-"""The toll schemes: what each minimises over the toll set, and how it is sought."""
+"""The toll schemes: what each minimises over the toll set."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, fields
-from typing import Any, Literal, Self, TypeAlias
-
-import numpy as np
-import pyomo.environ as pyo
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, TypeAlias
 
 from toll_opt.errors import InputError, unknown
-from toll_opt.models.toll_set import Multipliers, toll_set
-from toll_opt.network import Assignment, Problem
-from toll_opt.network.scalars import require_time_limit
-from toll_opt.progress import Deadline
-from toll_opt.solvers.backends.access import Solvers
+from toll_opt.network import Problem
 
 Goal: TypeAlias = Literal["revenue", "largest", "booths"]
-
-_BOOTH_SECONDS, _TIE_SECONDS = 30.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -46,6 +37,7 @@ class Scheme:
 
     @property
     def ties(self) -> list[Goal]:
+        """What decides among its optima, in order."""
         goals: list[Goal] = ["booths", "largest"]
         return [goal for goal in goals if goal != self.objective]
 
@@ -70,6 +62,7 @@ SCHEMES = {
 
 
 def find_scheme(scheme: str | Scheme, problem: Problem) -> Scheme:
+    """The scheme of this name. Raises `InputError` if there is none, or it can't apply."""
     if not isinstance(scheme, Scheme):
         name = str(scheme).strip().lower().replace("/", "-")
         if name not in SCHEMES:
@@ -81,46 +74,3 @@ def find_scheme(scheme: str | Scheme, problem: Problem) -> Scheme:
             "same revenue. Choose another scheme."
         )
     return scheme
-
-
-@dataclass(frozen=True, kw_only=True)
-class DesignOptions:
-    """The options of `compare`, which says what they mean."""
-
-    time_limit: float | None = None
-    break_ties: bool = True
-    multipliers: Multipliers = "optimal"
-    solvers: Solvers = field(default_factory=Solvers)
-    threads: int | None = None
-
-    def __post_init__(self) -> None:
-        require_time_limit(self.time_limit)
-
-    @classmethod
-    def of(cls, options: Mapping[str, Any]) -> Self:
-        """From keywords, where `None` leaves the default."""
-        known = [item.name for item in fields(cls)]
-        if strange := [name for name in options if name not in known]:
-            raise unknown("option", strange[0], known)
-        return cls(**{name: value for name, value in options.items() if value is not None})
-
-    def deadline(self, scheme: Scheme) -> Deadline:
-        counts_booths = scheme.objective == "booths"
-        return Deadline(self.time_limit or (_BOOTH_SECONDS if counts_booths else None))
-
-    def tie_deadline(self, deadline: Deadline) -> Deadline:
-        seconds = max(_TIE_SECONDS, (self.time_limit or 0.0) / 4)
-        return deadline.portion(1.0, seconds)
-
-
-def scheme_model(optimum: Assignment, scheme: Scheme, options: DesignOptions) -> Any:
-    """A model with the scheme's lazy toll set as `pricing`, and its objective if it is a user's."""
-    model = pyo.ConcreteModel()
-    model.pricing = pricing = toll_set(
-        optimum, subsidies=scheme.subsidies, multipliers=options.multipliers, lazy=True
-    )
-    if scheme.zero_revenue and np.any(optimum.flow):
-        pricing.zero_revenue = pyo.Constraint(expr=pricing.revenue == 0)
-    if callable(scheme.objective):
-        model.objective = pyo.Objective(expr=scheme.objective(pricing))
-    return model

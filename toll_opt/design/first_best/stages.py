@@ -2,26 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from toll_opt import progress
-from toll_opt.design.first_best.schemes import DesignOptions, Scheme
+from toll_opt.design.first_best.options import DesignOptions
+from toll_opt.design.first_best.schemes import Scheme
 from toll_opt.errors import SolveError
-from toll_opt.network import Assignment
 from toll_opt.network.arrays import FloatArray
 from toll_opt.progress import Deadline
 from toll_opt.solvers.backends.program import Program
 from toll_opt.solvers.first_best.booths.search import BoothSearch
+from toll_opt.solvers.first_best.budget import Budget
 from toll_opt.solvers.first_best.toll_program import TollProgram
+
+# Of a booth search's budget, what is kept for the last tie, the largest charge.
+_KEPT_IF_BOOTHS_COUNT = 0.05
+_KEPT_IF_BOOTHS_ARE_A_TIE = 0.2
 
 
 @dataclass
 class Found:
-    """The best tolls so far, as the toll set's `variables`, and what is proven of them.
+    """The best tolls so far, as the toll sets' `variables`, and what is known of them.
 
-    `big_m` is the size of charge up to which `bound` holds.
+    The fields are those of `TollDesign`.
     """
 
     point: FloatArray
@@ -31,63 +35,88 @@ class Found:
     big_m: float = np.inf
     ties_proven: bool = False
     notes: list[str] = field(default_factory=list)
+    repeatable: bool = True
 
 
 class Stages:
     """Each stage searches only among the optima of those before it."""
 
     def __init__(self, arrays: Program, scheme: Scheme, options: DesignOptions) -> None:
-        pricing: Any = arrays.model.pricing
-        self._arrays, self._scheme, self._options = arrays, scheme, options
-        self._optimum: Assignment = pricing.target.optimum
-        self._program = TollProgram(arrays, pricing, options.solvers.lp_options, options.threads)
-        problem = self._optimum.problem
+        self._arrays = arrays
+        self._scheme = scheme
+        self._options = options
+        pricings = arrays.model.pricings
+        self._program = TollProgram(arrays, pricings, options.solvers.lp_options, options.threads)
+        problem = pricings[0].optimum.problem
         self._booth_cost = problem.limits.booth_cost(problem.network)
 
     def run(self, deadline: Deadline, hints: Sequence[FloatArray]) -> Found:
-        """`hints` are other designs, as the toll set's `variables`, whose booths may do."""
-        options, scheme, program = self._options, self._scheme, self._program
-        counts_booths = scheme.objective == "booths"
-        hints = sorted((hint / program.unit for hint in hints), key=self._booths_of)
-        cost = self._cost()
-        point = next(filter(program.holds, hints), None) if counts_booths else None
-        if point is None:
-            point = program.minimise(cost, deadline)
+        """`hints` are other designs, as the toll sets' `variables`, whose booths may do."""
+        budget = Budget.of(deadline)
+        hints = sorted((hint / self._program.unit for hint in hints), key=self._booths_of)
+        if self._scheme.objective == "booths":
+            found = self._fewest_booths(budget, hints)
+        else:
+            found = self._least_cost(budget, hints)
+        found.repeatable = budget.repeatable
+        return found
+
+    def _fewest_booths(self, budget: Budget, hints: Sequence[FloatArray]) -> Found:
+        program = self._program
+        start = next(filter(program.holds, hints), None)
+        if start is None:  # any point will do to start from, and small tolls are sparse
+            cost = np.where(program.lower[: program.charges] >= 0, 1.0, 0.0)
+            start = program.minimise(cost, budget)
+        search = BoothSearch(program, self._booth_cost, start, self._options.seed)
+        found = Found(start, np.nan, None, "feasible")
+        self._search(search, found, budget, _KEPT_IF_BOOTHS_COUNT, hints)
+        found.objective = search.sparsity.count
+        found.bound = min(search.bound, found.objective)
+        found.status = "optimal" if search.optimal else "feasible"
+        found.big_m = search.big_m * program.unit
+        return found
+
+    def _least_cost(self, budget: Budget, hints: Sequence[FloatArray]) -> Found:
+        program = self._program
+        if self._scheme.objective == "largest":
+            cost = program.largest_charge()
+        else:
+            cost = self._arrays.linear[:1].toarray().ravel()
+        point = program.minimise(cost, budget)
         value = float(cost @ point[: cost.size] * program.unit + self._arrays.constant[0])
-        found = Found(point[: program.marginal.size] * program.unit, value, value, "optimal")
-        if not (counts_booths or options.break_ties):
-            return found
-        if not counts_booths:
+        found = Found(self._in_own_units(point), value, value, "optimal")
+        if self._options.break_ties:
             program.hold_optimum()
-            deadline = options.tie_deadline(deadline)
-        search = BoothSearch(program, self._booth_cost, point)
+            search = BoothSearch(program, self._booth_cost, point, self._options.seed)
+            ties = self._options.tie_deadline(budget)
+            self._search(search, found, ties, _KEPT_IF_BOOTHS_ARE_A_TIE, hints)
+        return found
+
+    def _search(
+        self,
+        search: BoothSearch,
+        found: Found,
+        budget: Budget,
+        kept: float,
+        hints: Sequence[FloatArray],
+    ) -> None:
+        """Seek fewer booths, and with a `kept` share of the budget a smaller largest charge."""
+        options = self._options
         try:
-            search.run(deadline.portion(0.95 if counts_booths else 0.8), hints)
-            if options.break_ties and scheme.objective != "largest":
-                found.ties_proven = search.lower_largest(options.tie_deadline(deadline))
+            if options.break_ties and self._scheme.objective != "largest":
+                search.run(budget.all_but(kept), hints)
+                found.ties_proven = search.lower_largest(options.tie_deadline(budget))
             else:
-                found.ties_proven = options.break_ties and search.proven
+                search.run(budget, hints)
+                found.ties_proven = options.break_ties and search.optimal
         except KeyboardInterrupt:
             progress.interrupt()
         except SolveError as error:  # the tolls in hand are still good
             found.notes.append(f"The search for fewer booths stopped early. {error}")
-        found.point = search.sparsity.best[: program.marginal.size] * program.unit
-        if counts_booths:
-            found.objective = search.sparsity.count
-            found.bound = min(search.bound, found.objective)
-            found.status = "optimal" if search.proven else "feasible"
-            found.big_m = search.big_m * program.unit
-        return found
+        found.point = self._in_own_units(search.sparsity.best)
+
+    def _in_own_units(self, point: FloatArray) -> FloatArray:
+        return point[: self._program.marginal.size] * self._program.unit
 
     def _booths_of(self, point: FloatArray) -> float:
         return float(self._booth_cost @ self._program.booths(point))
-
-    def _cost(self) -> FloatArray:
-        objective = self._scheme.objective
-        if objective == "revenue":
-            return self._optimum.flow
-        if objective == "largest":
-            return self._program.largest_charge()
-        if objective == "booths":  # any point will do to start from, and small tolls are sparse
-            return np.where(self._program.lower[: self._program.links] >= 0, 1.0, 0.0)
-        return np.asarray(self._arrays.linear[:1].toarray().ravel())

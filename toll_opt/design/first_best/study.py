@@ -12,10 +12,14 @@ class CompareSettings(Section):
 
     schemes: tuple[str, ...] | None = None
     time_limit: float | None = None
+    work_limit: float | None = None
+    seed: int | None = None
     break_ties: bool = True
     multipliers: Literal["optimal", "free"] | dict[str, float] = "optimal"
 
 
 def run_study(study: Study, options: RunOptions) -> Comparison:
+    """Compare the schemes that the study names, with the run's options over its own."""
     settings = study.settings(CompareSettings).model_dump()
-    return compare(options.problem(study), **settings | options.given("time_limit", "solvers"))
+    given = options.given("time_limit", "seed", "solvers")
+    return compare(options.problem(study), **settings | given)

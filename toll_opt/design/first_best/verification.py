@@ -1,4 +1,8 @@
-"""Are these tolls first-best? Nothing here is shared with the programs that design them."""
+"""Are these tolls first-best?
+
+The first check uses SciPy's shortest paths, which the design does not. The second solves the
+equilibrium again with the engine, which also found the optimum and the design's rows.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -19,6 +23,11 @@ from toll_opt.solvers.engine.assign import assign
 
 GAP_TOLERANCE = 1e-8
 COST_TOLERANCE = 1e-6
+WARM_ONLY = "warm check only"
+_FRESH_GAP = 1e-11
+_LEAST_SECONDS = 10.0  # for the fresh solve, and then so many times the optimum's own time
+_TIMES_THE_OPTIMUM = 20.0
+_ROUND_OFF = 1e-9  # in Beckmann's function, as a share of the difference in net benefit
 _CIRCLES = "The subsidies pay for driving in circles."
 _INDIFFERENT = "These tolls leave travellers all but indifferent between routes."
 _SLOW = "The equilibrium under these tolls was not reached in the time allowed."
@@ -35,6 +44,8 @@ class Verification(Result):
             of the optimum's.
         cold_error: the same from a cold start. It differs only where a note says so.
         cold_gap: the relative gap that the solve from a cold start reached.
+        warm_check_only: whether the second check passed only when it started from the optimum's
+            own flows. Such tolls are fragile.
     """
 
     verified: bool
@@ -43,20 +54,38 @@ class Verification(Result):
     cold_error: float
     cold_gap: float
     notes: tuple[str, ...] = ()
+    warm_check_only: bool = False
 
     def __bool__(self) -> bool:
         return self.verified
 
+    @property
+    def verdict(self) -> bool | str:
+        """`verified` for a reader: never a plain yes for tolls that passed only the warm check."""
+        return WARM_ONLY if self.warm_check_only else self.verified
+
+    def figures(self) -> dict[str, Any]:
+        """Every field but the notes."""
+        names = ("relative_gap", "cost_error", "cold_error", "cold_gap", "warm_check_only")
+        return {"verified": self.verified, **{name: getattr(self, name) for name in names}}
+
     def to_dict(self) -> dict[str, Any]:
-        figures = {"relative_gap": self.relative_gap, "cost_error": self.cost_error}
-        figures |= {"cold_error": self.cold_error, "cold_gap": self.cold_gap}
-        return {"verified": self.verified, **figures, "notes": list(self.notes)}
+        """Every field, ready for JSON."""
+        return {**self.figures(), "notes": list(self.notes)}
+
+    def headline(self) -> dict[str, Any]:
+        """The verdict, and the figures that it rests on."""
+        figures = self.figures() | {"verified": self.verdict}
+        del figures["warm_check_only"]
+        return figures
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """`checks`: the headline as a column."""
         checks = pd.Series(self.headline(), dtype=object).rename_axis("check")
         return {"checks": checks.to_frame("value")}
 
     def preview(self) -> list[pd.DataFrame]:
+        """No table, since the headline says it all."""
         return []
 
 
@@ -76,14 +105,18 @@ def verify(
     if not 0 < tolerance < 1:
         raise InputError(f"The tolerance must lie between 0 and 1, not {tolerance}.")
     problem, tolls = _unaided(optimum, optimum.problem.network.link_vector(charges))
-    seconds = 10 + 20 * optimum.seconds
-    solve = partial(assign, problem, tolls=tolls, gap=1e-11, time_limit=seconds, threads=threads)
+    seconds = _LEAST_SECONDS + _TIMES_THE_OPTIMUM * optimum.seconds
+    solve = partial(
+        assign, problem, tolls=tolls, gap=_FRESH_GAP, time_limit=seconds, threads=threads
+    )
     try:
         fresh = solve()
         gap = _gap(optimum, fresh)
     except (NegativeCycleError, UnboundedError):
         return Verification(False, np.inf, np.inf, np.inf, np.inf, (_CIRCLES,))
-    balanced, allowed, notes = gap <= tolerance, max(tolerance, COST_TOLERANCE), []
+    balanced = gap <= tolerance
+    allowed = max(tolerance, COST_TOLERANCE)
+    notes = []
     error = cold_error = _shortfall(optimum, fresh)
     if gap <= GAP_TOLERANCE and abs(error) > allowed and _is_inexact(optimum, fresh):
         notes.append(
@@ -100,7 +133,10 @@ def verify(
         if gap <= GAP_TOLERANCE:
             notes.append("Links of constant time admit other equilibria beside the optimum.")
     verified = bool(balanced and abs(error) <= allowed)
-    return Verification(verified, gap, error, cold_error, fresh.relative_gap, tuple(notes))
+    warm_only = verified and abs(cold_error) > allowed
+    return Verification(
+        verified, gap, error, cold_error, fresh.relative_gap, tuple(notes), warm_only
+    )
 
 
 def _shortfall(optimum: Assignment, fresh: Assignment) -> float:
@@ -116,7 +152,7 @@ def _is_inexact(optimum: Assignment, fresh: Assignment) -> bool:
     area = network.delay.integral(fresh.flow) - network.delay.integral(optimum.flow)
     paid = (network.fixed_cost + fresh.tolls) * (fresh.flow - optimum.flow)
     above = (area + paid).sum() - (fresh.user_benefit - optimum.user_benefit)
-    return bool(above > 1e-9 * abs(optimum.net_benefit - fresh.net_benefit))
+    return bool(above > _ROUND_OFF * abs(optimum.net_benefit - fresh.net_benefit))
 
 
 def _unaided(optimum: Assignment, charges: FloatArray) -> tuple[Problem, FloatArray]:

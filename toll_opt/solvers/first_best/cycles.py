@@ -3,25 +3,33 @@
 The optimum is an equilibrium exactly when no route segment that an origin uses costs more than
 another between the same two nodes. Each such pair of segments is a cycle, and a row in the charges
 alone. If the origin uses both, the row is an equation. Shortest-path trees find the broken rows.
+
+Under variable demand an OD pair closes a cycle too: a route in use, and an arc back from the
+destination whose cost is minus what the last trip is worth.
 """
 
+import copy
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
+from toll_opt.errors import SolveError
 from toll_opt.models.toll_set import Target
-from toll_opt.network.arrays import BoolArray, FloatArray
+from toll_opt.network.arrays import BoolArray, FloatArray, IntArray
 from toll_opt.network.demand import VariableDemand
 from toll_opt.network.warm_start import Cycles
 from toll_opt.solvers.engine.forest import Forest
+from toll_opt.solvers.first_best.budget import search_work
 
 NOISE = 2e-9  # of the mean cost of a trip: a smaller charge, or excess on a cycle, is round-off
 FAR = 1e4  # times the mean cost of a trip: a charge that stands for an endless one
 _UNUSED = 1e-11  # of an origin's trips: a smaller flow is round-off
-_MOST_ROWS = 1000  # at once, on all but the largest networks
+_MOST_ROWS = 1000  # at once, or one for every `_LINKS_PER_ROW` links if that is more
+_LINKS_PER_ROW = 3
 _MOST_PAIR_ROWS = 400  # at once: OD pairs are many, and most of their rows follow from the rest
+_MOST_SEARCHES = 1000  # for one point, each going on from where the last was cut short
 
 
 class Rows(NamedTuple):
@@ -31,74 +39,151 @@ class Rows(NamedTuple):
     lower: FloatArray
     upper: FloatArray
 
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return self.lower.size
+
 
 def stack(parts: Sequence[Rows]) -> Rows:
+    """The rows of all the parts, in order."""
+    if len(parts) == 1:
+        return parts[0]
     matrices, lower, upper = zip(*parts, strict=True)
     return Rows(sparse.vstack(matrices, format="csr"), np.hstack(lower), np.hstack(upper))
 
 
+class _Condition(NamedTuple):
+    """One set of prices under which the optimum must be an equilibrium.
+
+    Attributes:
+        effect: how the cost of each link, and then of each OD pair, moves with x.
+        forest: the shortest-path trees under the prices last tried.
+    """
+
+    effect: sparse.csr_array
+    forest: Forest
+
+
 class CycleRows:
-    """Finds rows of the toll set that a point breaks."""
+    """Finds rows of the toll set that a point breaks.
+
+    Attributes:
+        marginal: a point of the set, the marginal-cost tolls. Every row is made to hold it. That
+            is all the slack that the optimum's own error gets, and the set is never empty.
+        work: that of one call of `broken`.
+    """
 
     def __init__(self, target: Target, threads: int | None = None) -> None:
-        optimum, problem = target.optimum, target.optimum.problem
-        side, links = problem.side_rows, len(problem.network.links)
-        self._links, self._noise = links, NOISE * optimum.trip_cost
-        row = np.searchsorted(problem.origins, problem.pair_origin)
-        least = _UNUSED * np.bincount(row, optimum.trips)
-        self._flow = np.where(optimum.origin_flow > least[:, None], optimum.origin_flow, 0.0)
-        self._travelled = optimum.trips > least[row]
-        # Marginal-cost pricing is first-best, and every row is made to hold it. That is all the
-        # slack that the optimum's own error gets, and the set is never empty.
+        optimum = target.optimum
+        problem = optimum.problem
+        self._problem = problem
+        self._threads = threads
+        self._links = len(problem.network.links)
+        self._noise = NOISE * optimum.trip_cost
+
+        origin_of_pair = np.searchsorted(problem.origins, problem.pair_origin)
+        least_flow = _UNUSED * np.bincount(origin_of_pair, optimum.trips)
+        self._flow = np.where(optimum.origin_flow > least_flow[:, None], optimum.origin_flow, 0.0)
+        self._travelled = optimum.trips > least_flow[origin_of_pair]
+
         self.marginal = np.r_[optimum.marginal_charge, optimum.multipliers[target.binding]]
-        self._cost = optimum.cost + optimum.marginal_charge
-        on_links, on_pairs = side.links[target.binding].T, side.pairs[target.binding].T
+        self._cost_at_marginal = optimum.cost + optimum.marginal_charge
         if isinstance(problem.demand, VariableDemand):
-            worth = problem.demand.inverse(optimum.trips) - optimum.multipliers @ side.pairs
-            self._cost = np.r_[self._cost, -worth]
-        else:
-            on_pairs = on_pairs[:0]
-        # How the cost of each link and OD pair moves with x: under the designed charges, and, if
-        # the multipliers must stay optimal, under marginal-cost tolls with those multipliers.
-        tops = [[sparse.eye_array(links), None]]
-        if target.keep_optimal:
-            tops.append([sparse.csr_array((links, links)), on_links])
-        self._effects = [sparse.block_array([top, [None, on_pairs]], format="csr") for top in tops]
+            pair_price = optimum.multipliers @ problem.side_rows.pairs
+            worth = problem.demand.inverse(optimum.trips) - pair_price
+            self._cost_at_marginal = np.r_[self._cost_at_marginal, -worth]
+
         assert optimum.warm_start is not None  # `toll_set` refuses any other optimum
-        self._forests = [Forest(problem, threads, optimum.warm_start.trees) for _ in tops]
+        self._conditions = [
+            _Condition(effect, Forest(problem, threads, optimum.warm_start.trees))
+            for effect in _effects(target)
+        ]
+        self.work = len(self._conditions) * search_work(self._flow.size)
+
+    def copy(self) -> Self:
+        """One with trees of its own, so that neither's searches sway the other's."""
+        other = copy.copy(self)
+        other._conditions = [
+            _Condition(effect, Forest(self._problem, self._threads, forest.trees))
+            for effect, forest in self._conditions
+        ]
+        return other
 
     def first(self) -> Rows:
         """The cycles among the routes in use, which every first-best toll must balance."""
-        return self._rows(0, self.marginal, every=True)
+        effect, forest = self._conditions[0]
+        cycles = forest.search(self._cost(effect, self.marginal), self._flow)
+        wanted = self._thinned(self._all_used(cycles), cycles)
+        return self._in_variables(self._in_costs(cycles), wanted, effect)
 
     def broken(self, point: FloatArray) -> Rows:
         """The rows that the point breaks most; none if it is in the toll set."""
         point = point[: self.marginal.size]
-        return stack([self._rows(family, point) for family in range(len(self._effects))])
+        return stack([self._broken(condition, point) for condition in self._conditions])
 
-    def _rows(self, family: int, point: FloatArray, every: bool = False) -> Rows:
-        effect = self._effects[family]
-        cost = self._cost + effect @ (point - self.marginal)
+    def _broken(self, condition: _Condition, point: FloatArray) -> Rows:
+        """Under subsidies a search may be cut short, and then to find no row proves nothing."""
+        effect, forest = condition
+        cost = self._cost(effect, point)
+        has_negative_cost = cost[: self._links].min() < 0
+        for _ in range(_MOST_SEARCHES):
+            trees_before = forest.trees.entry.copy() if has_negative_cost else None
+            rows = self._worst(forest.search(cost, self._flow, self._noise), cost, effect)
+            if rows.size or trees_before is None or forest.loop_gain <= self._noise:
+                return rows
+            if np.array_equal(forest.trees.entry, trees_before):
+                return rows
+        raise SolveError("The shortest paths under these subsidies were not found. Bound them.")
+
+    def _cost(self, effect: sparse.csr_array, point: FloatArray) -> FloatArray:
+        """The cost of each link, and then of each OD pair, at a point."""
+        cost: FloatArray = self._cost_at_marginal + effect @ (point - self.marginal)
         on_links = cost[: self._links]
         on_links[(-self._noise < on_links) & (on_links < 0)] = 0.0  # spares a slower search
-        cycles = self._forests[family].search(cost, self._flow, -np.inf if every else self._noise)
-        matrix = cycles.matrix(cost.size)
-        of_pair = cycles.element[cycles.start[1:] - 1] >= self._links
-        residual, equal = matrix @ self._cost, self._all_used(cycles)
-        lower = np.where(equal, residual, np.where(of_pair, np.minimum(residual, 0.0), -np.inf))
-        upper = np.where(equal, residual, np.where(of_pair, np.inf, np.maximum(residual, 0.0)))
-        value = matrix @ cost
-        excess = np.maximum(lower - value, value - upper)
-        wanted = equal if every else excess > self._noise
+        return cost
+
+    def _worst(self, cycles: Cycles, cost: FloatArray, effect: sparse.csr_array) -> Rows:
+        """The rows of those cycles that these costs break by most."""
+        rows = self._in_costs(cycles)
+        value = rows.matrix @ cost
+        excess = np.maximum(rows.lower - value, value - rows.upper)
+        broken = self._thinned(excess > self._noise, cycles)
+        merit = excess / np.diff(cycles.start) ** 2  # short rows keep the simplex basis sparse
+        best_first = broken[np.argsort(-merit[broken], kind="stable")]
+        most = max(_MOST_ROWS, self._links // _LINKS_PER_ROW)
+        return self._in_variables(rows, best_first[:most], effect)
+
+    def _in_costs(self, cycles: Cycles) -> Rows:
+        """Each cycle as a row in the costs of its links and OD pair.
+
+        Its bound is zero, but for what the marginal-cost tolls themselves miss.
+        """
+        matrix = cycles.matrix(self._cost_at_marginal.size)
+        missed = matrix @ self._cost_at_marginal
+        of_pair = self._is_of_pair(cycles)
+        # A used segment costs no more than the tree's. A trip not made costs at least its worth.
+        lower = np.where(of_pair, np.minimum(missed, 0.0), -np.inf)
+        upper = np.where(of_pair, np.inf, np.maximum(missed, 0.0))
+        equal = self._all_used(cycles)
+        return Rows(matrix, np.where(equal, missed, lower), np.where(equal, missed, upper))
+
+    def _in_variables(self, rows: Rows, chosen: IntArray, effect: sparse.csr_array) -> Rows:
+        """Some rows in the costs, as rows in x."""
+        in_costs = rows.matrix[chosen]
+        matrix = in_costs @ effect
+        shift = matrix @ self.marginal - in_costs @ self._cost_at_marginal
+        return Rows(matrix, rows.lower[chosen] + shift, rows.upper[chosen] + shift)
+
+    def _thinned(self, wanted: BoolArray, cycles: Cycles) -> IntArray:
+        """The positions of the wanted cycles, with only an even sample of those of OD pairs."""
+        of_pair = self._is_of_pair(cycles)
         pairs = np.flatnonzero(wanted & of_pair)
-        wanted[pairs] = np.arange(pairs.size) % (1 + pairs.size // _MOST_PAIR_ROWS) == 0
-        kept = np.flatnonzero(wanted)
-        if not every:  # short rows keep the simplex basis sparse
-            worst = np.argsort(-(excess / np.diff(cycles.start) ** 2)[kept], kind="stable")
-            kept = kept[worst[: max(_MOST_ROWS, self._links // 3)]]
-        rows = matrix[kept] @ effect
-        shift = rows @ self.marginal - residual[kept]
-        return Rows(rows, lower[kept] + shift, upper[kept] + shift)
+        sample = pairs[:: 1 + pairs.size // _MOST_PAIR_ROWS]
+        return np.union1d(np.flatnonzero(wanted & ~of_pair), sample)
+
+    def _is_of_pair(self, cycles: Cycles) -> BoolArray:
+        return np.asarray(cycles.element[cycles.start[1:] - 1] >= self._links)
 
     def _all_used(self, cycles: Cycles) -> BoolArray:
         """Whether the first origin to find each cycle has flow all the way round it."""
@@ -108,3 +193,21 @@ class CycleRows:
         used[is_link] = self._flow[owner[is_link], cycles.element[is_link]] > 0
         used[~is_link] = self._travelled[cycles.element[~is_link] - self._links]
         return np.logical_and.reduceat(used, cycles.start[:-1])
+
+
+def _effects(target: Target) -> list[sparse.csr_array]:
+    """How the costs move with x, for each set of prices that must induce the optimum.
+
+    The first is the designed charges. If the multipliers must stay optimal, the second is
+    marginal-cost tolls beside those multipliers.
+    """
+    problem = target.optimum.problem
+    links = len(problem.network.links)
+    on_links = problem.side_rows.links[target.binding].T
+    on_pairs = problem.side_rows.pairs[target.binding].T
+    if problem.has_fixed_demand:
+        on_pairs = on_pairs[:0]
+    link_effects = [[sparse.eye_array(links), None]]
+    if target.keep_optimal:
+        link_effects.append([sparse.csr_array((links, links)), on_links])
+    return [sparse.block_array([top, [None, on_pairs]], format="csr") for top in link_effects]

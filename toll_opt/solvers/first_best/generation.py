@@ -18,6 +18,9 @@ from toll_opt.solvers.backends.access import Solution, Solvers
 from toll_opt.solvers.first_best.cycles import FAR, CycleRows, Rows
 
 _LATE = "Time ran out before the tolls were first-best. Allow more."
+# Of the time left, what one MILP may take. Until there is an answer, most is kept for the next try.
+_FIRST_TRY = 0.3
+_LATER_TRY = 0.9
 
 
 def solve(
@@ -36,7 +39,8 @@ def solve(
         return access.solve(model, solvers, time_limit=time_limit)
     if time_limit is not None and not time_limit >= 0:
         raise InputError(f"The time limit must be a number of seconds, not {time_limit}.")
-    started, generation = perf_counter(), _Generation(model, blocks, solvers, time_limit)
+    started = perf_counter()
+    generation = _Generation(model, blocks, solvers, time_limit)
     try:
         solution = generation.run()
     except UnboundedError:  # perhaps only for want of rows, which a point far away reveals
@@ -47,10 +51,14 @@ def solve(
 
 
 class _Generation:
+    """Solve, add the rows that the answer breaks, and solve again."""
+
     def __init__(
         self, model: Any, blocks: list[Any], solvers: Solvers | None, time_limit: float | None
     ) -> None:
-        self._model, self._solvers, self._deadline = model, solvers, progress.Deadline(time_limit)
+        self._model = model
+        self._solvers = solvers
+        self._deadline = progress.Deadline(time_limit)
         self._toll_sets = [_LazySet(block) for block in blocks]
         self._variables = [v for v in model.component_data_objects(pyo.Var) if not v.fixed]
         self._integers = [v for v in self._variables if not v.is_continuous()]
@@ -78,29 +86,32 @@ class _Generation:
         """Each MILP gives a bound. With the tolls mended, its integers may give an answer."""
         objective = next(self._model.component_data_objects(pyo.Objective, active=True), None)
         sense = 1 if objective is None else int(objective.sense)
-        best, bound = np.inf, -np.inf
+        best = np.inf
+        bound = -np.inf
         values: list[float] = []
         while not self._deadline.passed and not (values and access.meets(best, bound)):
-            # Until there is an answer, keep most of the time for the next try.
-            share = self._deadline.portion(0.9 if values else 0.3)
+            this_try = self._deadline.portion(_LATER_TRY if values else _FIRST_TRY)
             try:
-                relaxed = access.solve(self._model, self._solvers, time_limit=share.left)
+                relaxed = access.solve(self._model, self._solvers, time_limit=this_try.left)
                 bound = max(bound, -np.inf if relaxed.bound is None else sense * relaxed.bound)
-                whole = not self._cut_off()
+                is_first_best = not self._cut_off()
                 with suppress(InfeasibleError), self._continuous(fixed=True):
                     if (value := sense * self._generate().objective) < best:
-                        best, values = value, [variable.value for variable in self._variables]
+                        best = value
+                        values = [variable.value for variable in self._variables]
             except TimeLimitError:
                 break
             self._load(values)  # the next MILP starts from them
-            if whole and values and not share.passed:  # it stopped for a reason of its own
+            if is_first_best and values and not this_try.passed:  # it ended of its own accord
                 break
         if not values:
             raise TimeLimitError(_LATE)
         self._load(values)
-        proven = sense * bound if np.isfinite(bound) else None
         return Solution(
-            "optimal" if access.meets(best, bound) else "feasible", sense * best, proven, 0.0
+            status="optimal" if access.meets(best, bound) else "feasible",
+            objective=sense * best,
+            bound=sense * bound if np.isfinite(bound) else None,
+            seconds=0.0,
         )
 
     def _load(self, values: list[float]) -> None:
@@ -113,12 +124,14 @@ class _Generation:
         before = [(v.domain, v.lower, v.upper) for v in self._integers]
         for variable in self._integers:
             bounds = (variable.value,) * 2 if fixed else variable.bounds
-            variable.domain, variable.bounds = pyo.Reals, bounds
+            variable.domain = pyo.Reals
+            variable.bounds = bounds
         try:
             yield
         finally:
             for variable, (domain, lower, upper) in zip(self._integers, before, strict=True):
-                variable.domain, variable.bounds = domain, (lower, upper)
+                variable.domain = domain
+                variable.bounds = (lower, upper)
                 if not fixed:
                     variable.set_value(None)
 
@@ -128,8 +141,11 @@ def _is_lazy(block: Any) -> bool:
 
 
 class _LazySet:
+    """A lazy toll set in a Pyomo model, and the rows that it has been given."""
+
     def __init__(self, block: Any) -> None:
-        self._block, self._variables = block, variables(block)
+        self._block = block
+        self._variables = variables(block)
         self._cycles = CycleRows(block.target)
         self._added: set[tuple[bytes, float, float]] = set()
         if not len(block.cycles):
@@ -140,8 +156,10 @@ class _LazySet:
 
     def _add(self, rows: Rows) -> int:
         """Count only new rows: a solver with a loose tolerance breaks old ones for ever."""
-        matrix, before = rows.matrix.sorted_indices(), len(self._added)
-        for row, (lower, upper) in enumerate(zip(*(b.tolist() for b in rows[1:]), strict=True)):
+        matrix = rows.matrix.sorted_indices()
+        before = len(self._added)
+        bounds = zip(rows.lower.tolist(), rows.upper.tolist(), strict=True)
+        for row, (lower, upper) in enumerate(bounds):
             entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
             terms = matrix.indices[entries].tobytes() + matrix.data[entries].tobytes()
             key = (terms, float(f"{lower:.10g}"), float(f"{upper:.10g}"))
@@ -153,6 +171,7 @@ class _LazySet:
 
 @contextmanager
 def _boxed(blocks: list[Any]) -> Iterator[None]:
+    """Hold every charge and multiplier within a very large range for a while."""
     for block in blocks:
         far = FAR * block.target.optimum.trip_cost
         block.box = pyo.ConstraintList()

@@ -1,8 +1,9 @@
-"""A linear model round a lazy toll set, held in HiGHS so that each solve starts from the last."""
+"""A linear model round lazy toll sets, held in HiGHS so that each solve starts from the last."""
 
-from collections.abc import Iterator, Mapping
+import copy
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
 import highspy
 import numpy as np
@@ -13,13 +14,18 @@ from toll_opt.network.arrays import BoolArray, FloatArray, IntArray
 from toll_opt.progress import Deadline
 from toll_opt.solvers.backends.highs import new_highs
 from toll_opt.solvers.backends.program import Program
-from toll_opt.solvers.first_best.cycles import FAR, NOISE, CycleRows, Rows
+from toll_opt.solvers.first_best.budget import solve_work
+from toll_opt.solvers.first_best.cycles import FAR, NOISE, Rows
+from toll_opt.solvers.first_best.toll_sets import TollSets
 
 _TRIP_COST = 100.0  # in the program's units, where HiGHS's tolerance of 1e-7 is then half of NOISE
 ZERO = NOISE * _TRIP_COST
 _BOX = FAR * _TRIP_COST
-_MANY_ROWS = 200
 _PRICED = 1e-9  # a smaller dual value is round-off
+_MANY_ROWS = 200  # so many new rows at once are a reason to drop the slack ones
+_ROWS_BETWEEN_DROPS = 800
+_LARGE_SET = 300  # equations, from which it pays to approach the first answer by steps
+_FIRST_STEPS = np.geomspace(0.1, 0.8, 9)  # shares of the way to it
 # Keep the basis, and choose primal simplex after a change of cost, dual after new rows.
 _WARM = {"presolve": "off", "simplex_strategy": 0}
 _EDGE_WEIGHTS = "simplex_dual_edge_weight_strategy"
@@ -27,30 +33,62 @@ _Status = highspy.HighsModelStatus
 
 
 class TollProgram:
-    """Its first columns are the links' charges, then the multipliers, in units of `unit`."""
+    """A linear program that fetches the rows of its toll sets as they are needed.
+
+    A point has the charges of each toll set, then the sets' multipliers, then any other variables,
+    all in multiples of `unit`. Toll sets in one program share their booths.
+
+    Attributes:
+        unit: a hundredth of what a trip costs.
+        links, charges: how many links there are, and how many charges over all the sets.
+        marginal: the charges and multipliers of marginal-cost pricing.
+        lower, upper: each column's bounds.
+    """
 
     def __init__(
         self, program: Program, pricing: Any, options: Mapping[str, Any], threads: int | None = None
     ) -> None:
-        self.unit = pricing.target.optimum.trip_cost / _TRIP_COST
-        self.links, self.options = len(pricing.charge), options
-        self._cycles = CycleRows(pricing.target, threads)
-        self.marginal = self._cycles.marginal / self.unit
-        self.lower, self.upper = program.lower / self.unit, program.upper / self.unit
+        """`pricing` is a lazy toll set, or a list of them. Its `variables` lead the `program`'s."""
+        pricings: Sequence[Any] = pricing if isinstance(pricing, list) else [pricing]
+        self.unit = pricings[0].target.optimum.trip_cost / _TRIP_COST
+        self.options = options
+        self.links = len(pricings[0].charge)
+        self.charges = len(pricings) * self.links
+        self._sets = TollSets([each.target for each in pricings], self.unit, threads)
+        self.marginal = self._sets.marginal
+        self.lower = program.lower / self.unit
+        self.upper = program.upper / self.unit
         self.highs = new_highs({**_WARM, **options})
-        self.highs.addVars(self.lower.size, self.lower, self.upper)
+        self.highs.addVars(self.columns, self.lower, self.upper)
         self._droppable = np.zeros(0, bool)  # by row: whether it would be generated again
         self._most_rows = np.inf  # a set that never needed many rows at once keeps them all
-        self._largest: int | None = None
+        self._largest: int | None = None  # the column of the largest charge, once there is one
+
         constant = program.constant[1:]
-        lower, upper = program.row_lower - constant, program.row_upper - constant
-        self.add_rows(self._scaled(Rows(program.linear[1:], lower, upper)))
-        self.add_rows(self._scaled(first := self._cycles.first()))
-        is_large = first.lower.size > 1.5 * _MANY_ROWS
-        self._reaches = np.geomspace(0.8, 0.1, 9).tolist() if is_large else []
+        lower = (program.row_lower - constant) / self.unit
+        upper = (program.row_upper - constant) / self.unit
+        self.add_rows(Rows(program.linear[1:], lower, upper))
+        equations = self._sets.first()
+        self.add_rows(equations)
+        self._steps = _FIRST_STEPS.tolist() if equations.size > _LARGE_SET else []
+
+    def copy(self) -> Self:
+        """The same program and basis, to be changed and solved apart from this one."""
+        other = copy.copy(self)
+        other._sets = self._sets.copy()
+        other._steps = list(self._steps)
+        other._droppable = self._droppable.copy()
+        other.lower = self.lower.copy()
+        other.upper = self.upper.copy()
+        other.highs = new_highs({**_WARM, **self.options})
+        other.highs.passModel(self.highs.getLp())
+        if self.highs.getBasis().valid:
+            other.highs.setBasis(self.highs.getBasis())
+        return other
 
     @property
     def columns(self) -> int:
+        """The number of variables."""
         return len(self.lower)
 
     @property
@@ -62,15 +100,27 @@ class TollProgram:
         matrix = sparse.csr_array(entries, shape=(lp.num_row_, lp.num_col_))
         return Rows(matrix, np.array(lp.row_lower_), np.array(lp.row_upper_))
 
+    def sizes(self, point: FloatArray) -> FloatArray:
+        """By link, its largest absolute charge in any of the toll sets."""
+        return np.asarray(np.abs(point[: self.charges]).reshape(-1, self.links).max(axis=0))
+
     def booths(self, point: FloatArray) -> BoolArray:
-        return np.abs(point[: self.links]) > ZERO
+        """Whether each link has a charge that is more than round-off."""
+        return self.sizes(point) > ZERO
 
     def add_columns(self, count: int) -> IntArray:
         """New nonnegative variables."""
-        lower, upper = np.zeros(count), np.full(count, np.inf)
+        lower = np.zeros(count)
+        upper = np.full(count, np.inf)
         self.highs.addVars(count, lower, upper)
-        self.lower, self.upper = np.r_[self.lower, lower], np.r_[self.upper, upper]
+        self.lower = np.r_[self.lower, lower]
+        self.upper = np.r_[self.upper, upper]
         return np.arange(self.columns - count, self.columns)
+
+    def add_rows(self, rows: Rows, droppable: bool = False) -> None:
+        """Add rows in the program's units. Droppable ones may be removed when they are slack."""
+        add_rows(self.highs, rows)
+        self._droppable = np.r_[self._droppable, np.full(rows.size, droppable)]
 
     def pick(self, columns: IntArray) -> sparse.csr_array:
         """The matrix that takes these columns from a point, a row each."""
@@ -81,9 +131,9 @@ class TollProgram:
         if self._largest is None:
             self._largest = int(self.add_columns(1)[0])
             for sign, reach in (1.0, self.upper), (-1.0, -self.lower):
-                links = np.flatnonzero(reach[: self.links] > 0)
-                excess = sign * self.pick(links) - self.pick(np.full(links.size, self._largest))
-                self.add_rows(Rows(excess, np.full(links.size, -np.inf), np.zeros(links.size)))
+                charges = np.flatnonzero(reach[: self.charges] > 0)
+                largest = self.pick(np.full(charges.size, self._largest))
+                self.add_rows(at_most_zero(sign * self.pick(charges) - largest))
         return np.eye(1, self.columns, self._largest)[0, :]
 
     def hold_optimum(self) -> None:
@@ -91,16 +141,20 @@ class TollProgram:
 
         A row that bounds the objective would need slack, which later stages would spend.
         """
-        solution, rows = self.highs.getSolution(), self.rows
-        held, point = np.abs(solution.col_dual) > _PRICED, np.array(solution.col_value)
-        self.lower, self.upper = (np.where(held, point, b) for b in (self.lower, self.upper))
+        solution = self.highs.getSolution()
+        point = np.array(solution.col_value)
+        held = np.abs(solution.col_dual) > _PRICED
+        self.lower = np.where(held, point, self.lower)
+        self.upper = np.where(held, point, self.upper)
         if self._largest is not None:
-            charges, largest = slice(self.links), point[self._largest]
-            self.lower[charges] = np.maximum(self.lower[charges], -largest)
-            self.upper[charges] = np.maximum(
-                np.minimum(self.upper[charges], largest), self.lower[charges]
-            )
+            largest = point[self._largest]
+            lower = np.maximum(self.lower[: self.charges], -largest)
+            upper = np.minimum(self.upper[: self.charges], largest)
+            self.lower[: self.charges] = lower
+            self.upper[: self.charges] = np.maximum(upper, lower)
         self.bound(self.lower, self.upper)
+
+        rows = self.rows
         dual = np.array(solution.row_dual)
         for row in np.flatnonzero(np.abs(dual) > _PRICED).tolist():
             side = rows.lower[row] if dual[row] > 0 else rows.upper[row]
@@ -108,16 +162,18 @@ class TollProgram:
                 self.highs.changeRowBounds(row, side, side)
                 self._droppable[row] = False
 
-    def add_rows(self, rows: Rows, droppable: bool = False) -> None:
-        add_rows(self.highs, rows)
-        self._droppable = np.r_[self._droppable, np.full(rows.lower.size, droppable)]
-
-    def _scaled(self, rows: Rows) -> Rows:
-        return Rows(rows.matrix, rows.lower / self.unit, rows.upper / self.unit)
-
     def bound(self, lower: FloatArray, upper: FloatArray) -> None:
         """Bounds on every column for the solves to come. `self.lower` and `self.upper` stay."""
         self.highs.changeColsBounds(lower.size, np.arange(lower.size), lower, upper)
+
+    @contextmanager
+    def within(self, lower: FloatArray, upper: FloatArray) -> Iterator[None]:
+        """Solve under these bounds for a while, as far as the program's own allow."""
+        self.bound(np.clip(lower, self.lower, self.upper), np.clip(upper, self.lower, self.upper))
+        try:
+            yield
+        finally:
+            self.bound(self.lower, self.upper)
 
     def holds(self, point: FloatArray) -> bool:
         """Whether the point meets every bound and row, those not yet generated too."""
@@ -125,29 +181,32 @@ class TollProgram:
             return False
         rows = self.rows
         value = np.r_[point, rows.matrix @ point]
-        lower, upper = np.r_[self.lower, rows.lower], np.r_[self.upper, rows.upper]
+        lower = np.r_[self.lower, rows.lower]
+        upper = np.r_[self.upper, rows.upper]
         within = ((lower - ZERO <= value) & (value <= upper + ZERO)).all()
-        return bool(within and not self._cycles.broken(point * self.unit).lower.size)
+        return bool(within and not self._sets.broken(point).size)
 
-    def cut_off(self, point: FloatArray) -> int:
-        """Add rows of the toll set that the point breaks, and count them."""
-        rows = self._cycles.broken(point * self.unit)
-        if rows.lower.size > _MANY_ROWS or self._droppable.size > self._most_rows:
+    def cut_off(self, point: FloatArray, deadline: Deadline | None = None) -> int:
+        """Add rows of the toll sets that the point breaks, and count them."""
+        rows = self._sets.broken(point)
+        if deadline is not None:
+            deadline.spend(self._sets.work)
+        if rows.size > _MANY_ROWS or self._droppable.size > self._most_rows:
             self._drop_slack_rows()
-        if rows.lower.size:
-            self.add_rows(self._scaled(rows), droppable=True)
-        return rows.lower.size
+        if rows.size:
+            self.add_rows(rows, droppable=True)
+        return rows.size
 
     def _drop_slack_rows(self) -> None:
         """Most rows found far from the answer never bind again, and slow every pivot."""
         if not self.highs.getBasis().valid:
             return
         basic = self.highs.getBasicVariables()[1]
-        slack = np.sort(-1 - basic[basic < 0])
+        slack = np.sort(-1 - basic[basic < 0])  # HiGHS numbers the rows −1, −2, ...
         slack = slack[self._droppable[slack]]
         self.highs.deleteRows(slack.size, slack)
         self._droppable = np.delete(self._droppable, slack)
-        self._most_rows = self._droppable.size + 4 * _MANY_ROWS
+        self._most_rows = self._droppable.size + _ROWS_BETWEEN_DROPS
 
     def aim(self, cost: FloatArray) -> None:
         """Set the cost, scaled to a largest entry of 1. It may stop short of the last column."""
@@ -165,59 +224,74 @@ class TollProgram:
             self.highs.setOptionValue(_EDGE_WEIGHTS, usual)
 
     def minimise(self, cost: FloatArray, deadline: Deadline) -> FloatArray:
-        """The best point of the toll set."""
+        """The best point of the toll sets."""
         self.aim(cost)
         try:
             return self._generate(deadline)
         except UnboundedError:  # perhaps only for want of rows, which a point far away reveals
-            self.bound(np.maximum(self.lower, -_BOX), np.minimum(self.upper, _BOX))
-            try:
+            box = np.full(self.columns, _BOX)
+            with self.within(-box, box):
                 self._generate(deadline)
-            finally:
-                self.bound(self.lower, self.upper)
             return self._generate(deadline)
 
     def _generate(self, deadline: Deadline) -> FloatArray:
         point = self.relaxed(deadline)
         # The first answers are far outside the set, and break rows that won't matter. Those broken
         # part of the way there from the marginal-cost tolls are likelier to bind in the end.
-        while self._reaches:
+        while self._steps:
             way = point[: self.marginal.size] - self.marginal
-            if self.cut_off(self.marginal + self._reaches.pop() * way):
+            if self.cut_off(self.marginal + self._steps.pop(0) * way, deadline):
                 point = self.relaxed(deadline)
-        while self.cut_off(point):
-            before, point = point, self.relaxed(deadline)
-            if np.array_equal(point, before):  # the new rows are broken by round-off alone
-                break
+        while (mended := self.mended(point, deadline)) is not None:
+            point = mended
         return point
+
+    def mended(self, point: FloatArray, deadline: Deadline) -> FloatArray | None:
+        """Add the rows that the last answer breaks, and solve again. `None` if it breaks none."""
+        if not self.cut_off(point, deadline):
+            return None
+        again = self.relaxed(deadline)
+        broken_by_round_off = np.array_equal(again, point)
+        return None if broken_by_round_off else again
 
     def relaxed(self, deadline: Deadline) -> FloatArray:
         """The best point under the last cost and the rows so far."""
-        for _ in range(2):
-            if deadline.passed:
-                break
-            self.highs.setOptionValue("time_limit", self.highs.getRunTime() + deadline.left)
-            self.highs.run()
-            status = self.highs.getModelStatus()
-            if status == _Status.kOptimal:
-                return np.array(self.highs.getSolution().col_value)
-            if status == _Status.kInfeasible:
-                raise InfeasibleError("No first-best tolls meet the limits.")
-            if status == _Status.kUnbounded:
-                raise UnboundedError("The objective improves without end. Bound the tolls.")
-            if status == _Status.kTimeLimit:
-                break
+        status = self._run(deadline)
+        if status not in (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded):
             self.highs.clearSolver()  # a warm start can end in numerical trouble
-        else:
+            status = self._run(deadline)
+        if status == _Status.kInfeasible:
+            raise InfeasibleError("No first-best tolls meet the limits.")
+        if status == _Status.kUnbounded:
+            raise UnboundedError("The objective improves without end. Bound the tolls.")
+        if status != _Status.kOptimal:
             raise SolveError(f"HiGHS says: {self.highs.modelStatusToString(status).lower()}.")
+        return np.array(self.highs.getSolution().col_value)
+
+    def _run(self, deadline: Deadline) -> Any:
+        highs = self.highs
+        while not deadline.passed:
+            highs.setOptionValue("time_limit", highs.getRunTime() + deadline.left)
+            highs.run()
+            pivots = highs.getInfoValue("simplex_iteration_count")[1]
+            deadline.spend(solve_work(highs.getNumNz(), max(pivots, 0)))
+            if highs.getModelStatus() != _Status.kTimeLimit:
+                return highs.getModelStatus()
         raise TimeLimitError("Time ran out before any first-best tolls were found. Allow more.")
+
+
+def at_most_zero(matrix: sparse.csr_array) -> Rows:
+    """The rows matrix·x ≤ 0."""
+    count = matrix.shape[0]
+    return Rows(matrix, np.full(count, -np.inf), np.zeros(count))
 
 
 def add_rows(highs: Any, rows: Rows) -> None:
     """Give HiGHS these rows, each scaled so that its largest coefficient is 1."""
-    matrix, count = rows.matrix, rows.lower.size
-    row, size = np.repeat(np.arange(count), np.diff(matrix.indptr)), np.zeros(count)
-    np.maximum.at(size, row, np.abs(matrix.data))
-    size[size == 0] = 1.0
-    entries = matrix.indptr[:-1], matrix.indices, matrix.data / size[row]
-    highs.addRows(count, rows.lower / size, rows.upper / size, matrix.nnz, *entries)
+    matrix = rows.matrix
+    row_of_entry = np.repeat(np.arange(rows.size), np.diff(matrix.indptr))
+    scale = np.zeros(rows.size)
+    np.maximum.at(scale, row_of_entry, np.abs(matrix.data))
+    scale[scale == 0] = 1.0
+    entries = matrix.indptr[:-1], matrix.indices, matrix.data / scale[row_of_entry]
+    highs.addRows(rows.size, rows.lower / scale, rows.upper / scale, matrix.nnz, *entries)

@@ -1,1 +1,1 @@
-"""The search for first-best tolls on the fewest booths."""
+"""The search for first-best tolls on the fewest booths. `search` tells how its parts fit."""

@@ -1,9 +1,8 @@
 """The booth MILP over the rows found so far: a relaxation, so its bound holds for the toll set."""
 
-import os
 import threading
-from queue import SimpleQueue
-from typing import Any
+from queue import Empty, SimpleQueue
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -13,59 +12,95 @@ from toll_opt.network.arrays import BoolArray, FloatArray
 from toll_opt.progress import Deadline
 from toll_opt.solvers.backends.highs import new_highs
 from toll_opt.solvers.first_best.booths.sparsity import Sparsity
+from toll_opt.solvers.first_best.budget import milp_work
 from toll_opt.solvers.first_best.cycles import Rows
-from toll_opt.solvers.first_best.toll_program import add_rows
+from toll_opt.solvers.first_best.toll_program import add_rows, at_most_zero
+
+COST_ROUND_OFF = 1e-9  # in what booths cost
+# One thread takes the same steps on any machine, and leaves a core to the local search.
+_OPTIONS = {"mip_feasibility_tolerance": 1e-7, "threads": 1}
+
+
+class Report(NamedTuple):
+    """One step of the MILP.
+
+    Attributes:
+        work: what the step took.
+        bound: the MILP's bound after it.
+        booths: a better set of booths, if it found one. They are yet to be checked.
+        is_last: whether the MILP has ended.
+    """
+
+    work: float
+    bound: float
+    booths: BoolArray | None = None
+    is_last: bool = False
 
 
 class BoothMilp:
     """The program's columns, then a binary for each link, with |charge| ≤ big_m × binary.
 
     It minimises the booths' cost, or `cost` on booths no dearer than the best known. It runs in a
-    thread of its own, and puts each set of booths that it finds in `found`, unchecked.
+    thread of its own, which nothing sways once it has started, and queues a `Report` at each step.
+
+    Attributes:
+        bound: the best so far, which may be ahead of the reports that have been read.
     """
 
     def __init__(self, sparsity: Sparsity, big_m: float, cost: FloatArray | None = None) -> None:
-        program, links = sparsity.program, sparsity.program.links
+        program = sparsity.program
+        links = program.links
         self._binary = np.arange(program.columns, program.columns + links)
-        # HiGHS may branch in parallel, and must leave a core to the local search.
-        options = {"mip_feasibility_tolerance": 1e-7, "threads": max((os.cpu_count() or 1) // 2, 1)}
-        self.highs = highs = new_highs({**options, **program.options})
+        self.highs = highs = new_highs({**_OPTIONS, **program.options})
         highs.addVars(program.columns, program.lower, program.upper)
-        highs.addVars(links, np.zeros(links), 1.0 * sparsity.possible)
+        highs.addVars(links, np.zeros(links), sparsity.possible.astype(float))
         highs.changeColsIntegrality(links, self._binary, np.ones(links, np.uint8))
         add_rows(highs, program.rows)
-        pick = sparse.eye_array(program.columns + links, format="csr")
-        for sign, reach in (1.0, program.upper), (-1.0, -program.lower):
-            at = np.flatnonzero(reach[:links] > 0)
-            allowed = sparse.diags_array(np.minimum(reach[at], big_m)) @ pick[self._binary[at]]
-            zeros = np.zeros(at.size)
-            add_rows(highs, Rows(sign * pick[at] - allowed, zeros - np.inf, zeros))
+        self._require_booths(sparsity, big_m)
         for core in sparsity.cores.values():
             highs.addRow(1.0, np.inf, core.sum(), self._binary[core], np.ones(core.sum()))
         if cost is None:
             highs.changeColsCost(links, self._binary, sparsity.booth_cost)
         else:
             highs.changeColsCost(cost.size, np.arange(cost.size), cost)
-            highs.addRow(-np.inf, sparsity.count + 1e-9, links, self._binary, sparsity.booth_cost)
-        self._start = sparsity.program.booths(sparsity.best)
-        self.found: SimpleQueue[BoolArray] = SimpleQueue()
-        self.bound, self._stop = 0.0, False
+            dearest = sparsity.count + COST_ROUND_OFF
+            highs.addRow(-np.inf, dearest, links, self._binary, sparsity.booth_cost)
+        self.bound = 0.0
+        self._entries = highs.getNumNz()
+        self._first_booths = program.booths(sparsity.best)
+        self._reports: SimpleQueue[Report] = SimpleQueue()
+        self._stop = False
         self._thread = threading.Thread(target=self._run, daemon=True)
 
+    def _require_booths(self, sparsity: Sparsity, big_m: float) -> None:
+        """A toll, and a subsidy, may be nonzero only where the link's binary is 1."""
+        program = sparsity.program
+        pick = sparse.eye_array(program.columns + program.links, format="csr")
+        for sign, reach in (1.0, program.upper), (-1.0, -program.lower):
+            charges = np.flatnonzero(reach[: program.charges] > 0)
+            binaries = pick[self._binary[charges % program.links]]
+            allowed = sparse.diags_array(np.minimum(reach[charges], big_m)) @ binaries
+            add_rows(self.highs, at_most_zero(sign * pick[charges] - allowed))
+
     def start(self, deadline: Deadline) -> None:
+        """Set it running, from the best booths known."""
         highs = self.highs
         highs.setOptionValue("time_limit", deadline.left)
-        highs.setSolution(self._start.size, self._binary.astype(np.int32), 1.0 * self._start)
-        highs.cbMipImprovingSolution.subscribe(self._note_solution)
-        highs.cbMipInterrupt.subscribe(self._note_bound)
+        binaries = self._binary.astype(np.int32)
+        highs.setSolution(binaries.size, binaries, self._first_booths.astype(float))
+        highs.cbMipImprovingSolution.subscribe(self._report_booths)
+        highs.cbMipInterrupt.subscribe(self._report_step)
         self._thread.start()
 
-    def wait(self, seconds: float) -> bool:
-        """Whether it has ended by then."""
-        self._thread.join(min(seconds, threading.TIMEOUT_MAX))
-        return not self._thread.is_alive()
+    def next_report(self, seconds: float) -> Report | None:
+        """The oldest report not yet read, if there is one within this time."""
+        try:
+            return self._reports.get(timeout=seconds)
+        except Empty:
+            return None
 
     def stop(self) -> None:
+        """End it at its next step, and wait for that."""
         self._stop = True
         self._thread.join()
 
@@ -75,20 +110,29 @@ class BoothMilp:
         return bool(self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
     def _run(self) -> None:
-        self.highs.run()
-        info = self.highs.getInfo()
-        if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-            self.found.put(np.array(self.highs.getSolution().col_value)[self._binary] > 0.5)
-        if np.isfinite(info.mip_dual_bound):
-            self.bound = info.mip_dual_bound
+        booths = None
+        try:
+            self.highs.run()
+            info = self.highs.getInfo()
+            if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+                booths = self._booths_in(self.highs.getSolution().col_value)
+            if np.isfinite(info.mip_dual_bound):
+                self.bound = info.mip_dual_bound
+        finally:
+            self._reports.put(Report(0.0, self.bound, booths, is_last=True))
 
-    def _note_solution(self, event: Any) -> None:
-        self.found.put(np.array(event.data_out.mip_solution)[self._binary] > 0.5)
+    def _report_booths(self, event: Any) -> None:
+        self._reports.put(Report(0.0, self.bound, self._booths_in(event.data_out.mip_solution)))
 
-    def _note_bound(self, event: Any) -> None:
+    def _report_step(self, event: Any) -> None:
         event.interrupt(self._stop)
-        if np.isfinite(event.data_out.mip_dual_bound):
-            self.bound = max(self.bound, event.data_out.mip_dual_bound)
+        state = event.data_out
+        if np.isfinite(state.mip_dual_bound):
+            self.bound = max(self.bound, state.mip_dual_bound)
+        self._reports.put(Report(milp_work(self._entries, state.mip_node_count == 0), self.bound))
+
+    def _booths_in(self, values: Any) -> BoolArray:
+        return np.asarray(np.round(values)[self._binary] == 1)
 
 
 def hitting_bound(sparsity: Sparsity) -> tuple[float, FloatArray]:
@@ -96,10 +140,11 @@ def hitting_bound(sparsity: Sparsity) -> tuple[float, FloatArray]:
     links = sparsity.program.links
     if not sparsity.cores:
         return 0.0, np.zeros(links)
-    highs, ones = new_highs({}), np.ones(len(sparsity.cores))
+    highs = new_highs({})
     highs.addVars(links, np.zeros(links), np.ones(links))
     highs.changeColsCost(links, np.arange(links), sparsity.booth_cost)
     members = sparse.csr_array(np.array(list(sparsity.cores.values())), dtype=float)
-    add_rows(highs, Rows(members, ones, np.inf * ones))
+    cores = len(sparsity.cores)
+    add_rows(highs, Rows(members, np.ones(cores), np.full(cores, np.inf)))
     highs.run()
     return highs.getInfo().objective_function_value, np.array(highs.getSolution().col_value)

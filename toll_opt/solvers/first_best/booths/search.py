@@ -1,4 +1,16 @@
-"""An anytime search: local moves find tolls, while a MILP in its own thread raises the bound."""
+"""The search for the fewest booths. It always holds first-best tolls, and a bound.
+
+1. Reweighted L1 minimisation moves the tolls onto few links (`sparsity`).
+2. Sets of links that can't all stay free give a first bound (`cores`).
+3. A local search prices one booth out at a time (`local`).
+4. A MILP raises the bound in a thread of its own (`milp`), while a scout goes on with the local
+   search. The MILP lacks some rows, so its booths are tried on the whole toll set. If they fail,
+   that gives a new core, and when the MILP ends it is run again with those.
+
+It ends when the bound meets the count, or at its limit. Each step gets an amount of work rather
+than of time, and the MILP and the scout are heard in order of work done. So which of them is the
+faster on the day changes nothing, unless it is the clock that ends the search.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -6,172 +18,175 @@ from contextlib import suppress
 import numpy as np
 
 from toll_opt import progress
-from toll_opt.errors import InfeasibleError, TimeLimitError
+from toll_opt.errors import TimeLimitError
 from toll_opt.network.arrays import BoolArray, FloatArray
 from toll_opt.progress import Deadline
-from toll_opt.solvers.first_best.booths.milp import BoothMilp, hitting_bound
+from toll_opt.solvers.first_best.booths.cores import add_cores
+from toll_opt.solvers.first_best.booths.flatten import flatten
+from toll_opt.solvers.first_best.booths.local import LocalSearch, Scout
+from toll_opt.solvers.first_best.booths.milp import BoothMilp, Report, hitting_bound
 from toll_opt.solvers.first_best.booths.sparsity import Sparsity
+from toll_opt.solvers.first_best.budget import Budget
 from toll_opt.solvers.first_best.toll_program import TollProgram
 
-# Charges, in the program's units of 1% of a trip's cost, that count as nearly no booth.
-_ANNEALING = np.geomspace(3.0, 0.03, 6)
-_AFTER_KICK = (0.003, 0.2)
-_SHAKEN = 10  # links
-_ALONE = 1.0  # seconds that the MILP runs by itself, so that small cases repeat exactly
+# The charges that count as nearly no booth in each round of step 1, in hundredths of a trip's cost.
+_SMALL_CHARGES = np.geomspace(3.0, 0.03, 6)
+_STEP_SHARE = 0.1  # of the planned work, for each of steps 2 and 3
+_STEP_TIME_SHARE = 0.6  # of the time left: a backstop for those steps on a slow machine
+_MOST_CORE_WORK = 3000.0
 _MOST_CORES = 300
-_FIRST_KICKS = 1000
+_MOST_FIRST_MOVES = 1000
+_BIG_M = 2.0  # times the largest charge of marginal-cost pricing, or of the best tolls
+_SCOUT_LAG = 0.25  # its finds are heard up to this share of the MILP's work, so it is seldom behind
+_WAIT = 0.1  # seconds for a report, when there is nothing else to do
+_GAP = 1e-6  # a bound this near the count, as a share of it, is a proof
+_BOUND_ROUND_OFF = 1e-5  # of a booth
 
 
 class BoothSearch:
-    """Seeks the cheapest booths in a program's toll set, from one of its points.
+    """Seeks the cheapest booths in a program's toll sets, from one of its points.
 
     Attributes:
+        sparsity: holds the best point so far, and what its booths cost.
         bound: no tolls have cheaper booths.
         big_m: if the bound holds only among charges up to some size, that size.
     """
 
-    def __init__(self, program: TollProgram, booth_cost: FloatArray, start: FloatArray) -> None:
-        self.sparsity = Sparsity(program, booth_cost, start)
-        self.bound, self.big_m = 0.0, float("inf")
-        self._whole = bool((booth_cost == np.round(booth_cost)).all())
-        self._current = self.sparsity.best
+    def __init__(
+        self, program: TollProgram, booth_cost: FloatArray, start: FloatArray, seed: int = 0
+    ) -> None:
+        self.sparsity = Sparsity(program, booth_cost, start, seed)
+        self.bound = 0.0
+        self.big_m = float("inf")
+        self._costs_are_whole = bool((booth_cost == np.round(booth_cost)).all())
+        self._milp_work = 0.0
 
     @property
-    def proven(self) -> bool:
-        return self.bound >= self.sparsity.count * (1 - 1e-6)
+    def optimal(self) -> bool:
+        """Whether the bound has met the count."""
+        return self.bound >= self.sparsity.count * (1 - _GAP)
+
+    proven = optimal  # its name in release 0.1
 
     def run(self, deadline: Deadline, hints: Sequence[FloatArray] = ()) -> None:
         """Search until the proof or the deadline. `hints` are charges whose booths may do."""
+        budget = Budget.of(deadline)
+        step_work = _STEP_SHARE * budget.planned
+        with suppress(TimeLimitError):
+            self._descend(hints, budget)
+            core_work = min(step_work, _MOST_CORE_WORK)
+            self._find_cores(budget.part(core_work, _STEP_TIME_SHARE * budget.left))
+            self._search_locally(budget.part(step_work, _STEP_TIME_SHARE * budget.left))
+            if not self.optimal and not budget.passed:
+                self._branch_and_scout(budget)
+
+    def lower_largest(self, deadline: Deadline) -> bool:
+        """Make the largest charge as small as booths no dearer allow. True if that is optimal."""
+        return flatten(self.sparsity, Budget.of(deadline), other_booths=self.optimal)
+
+    def _descend(self, hints: Sequence[FloatArray], budget: Budget) -> None:
         sparsity = self.sparsity
-        with suppress(TimeLimitError):
-            sparsest = min([sparsity.best, *hints], key=sparsity.cost_of)
-            sparsity.descend(sparsity.weights(sparsest, _ANNEALING[0]), _ANNEALING, deadline)
-            for hint in hints:
-                if sparsity.cost_of(hint) < sparsity.count:
-                    sparsity.core_within(~sparsity.program.booths(hint), deadline)
-            self._current = sparsity.best
-            self._find_cores(deadline.portion(0.1, 3.0))
-            with suppress(TimeLimitError):  # a good start spares the MILP much branching
-                early, booths = deadline.portion(0.1), sparsity.program.booths(sparsity.best).sum()
-                for _ in range(0 if self.proven else min(booths**2, _FIRST_KICKS)):
-                    self._kick(early)
-            while not self.proven and not deadline.passed and self._branch(deadline):
-                pass
+        progress.report(f"Searching for fewer booths than {sparsity.count:g}")
+        sparsest = min([sparsity.best, *hints], key=sparsity.cost_of)
+        sparsity.descend(sparsity.weights(sparsest, _SMALL_CHARGES[0]), _SMALL_CHARGES, budget)
+        for hint in hints:
+            if sparsity.cost_of(hint) < sparsity.count:  # if its booths will do, this keeps them
+                sparsity.core_within(~sparsity.program.booths(hint), budget)
 
-    def _raise_bound(self, bound: float, big_m: float = np.inf) -> None:
-        bound = float(np.ceil(bound - 1e-5)) if self._whole else bound
-        if bound > self.bound:
-            self.bound, self.big_m = min(bound, self.sparsity.count), big_m
-
-    def _find_cores(self, deadline: Deadline) -> None:
-        """Combinatorial Benders cuts. They need no big-M, and tighten the MILP's relaxation."""
-        sparsity, share = self.sparsity, np.zeros(self.sparsity.program.links)
+    def _find_cores(self, budget: Budget) -> None:
+        """Cover the cores with shares of booths, and find cores that those shares leave short."""
+        sparsity = self.sparsity
+        share = np.zeros(sparsity.program.links)
         with suppress(TimeLimitError):
-            while len(sparsity.cores) < _MOST_CORES and not self.proven:
-                before, free = len(sparsity.cores), share < 0.5
-                while (core := sparsity.core_within(free, deadline)) is not None and core.any():
-                    # Dropping the links that the relaxation favours leaves the most violated core.
-                    noise = 1e-3 * sparsity.random.random(share.size)
-                    core = sparsity.add_core(core, share + noise, deadline)
-                    free[core if before == 0 else np.argmax(core * noise)] = False
-                if len(sparsity.cores) == before:
+            while len(sparsity.cores) < _MOST_CORES and not self.optimal:
+                if not add_cores(sparsity, share, budget):
                     break
                 bound, share = hitting_bound(sparsity)
                 self._raise_bound(bound)
         self._raise_bound(hitting_bound(sparsity)[0])
 
-    def _branch(self, deadline: Deadline) -> bool:
-        """Run the MILP beside the local search. True if it is worth running again."""
-        sparsity, program = self.sparsity, self.sparsity.program
-        reach = np.maximum(program.upper, -program.lower)[: program.links].max()
-        known = max(sparsity.largest(program.marginal), sparsity.largest(sparsity.best))
-        big_m = min(2 * known, reach)
-        milp, cores = BoothMilp(sparsity, big_m), len(sparsity.cores)
-        milp.start(deadline)
+    def _search_locally(self, budget: Budget) -> None:
+        """A good start spares the MILP much branching."""
+        search = LocalSearch(self.sparsity)
+        booths = int(self.sparsity.program.booths(self.sparsity.best).sum())
+        with suppress(TimeLimitError):
+            for _ in range(min(booths**2, _MOST_FIRST_MOVES)):
+                if self.optimal:
+                    break
+                search.move(budget)
+
+    def _branch_and_scout(self, budget: Budget) -> None:
+        scout = Scout(self.sparsity, budget)
         try:
-            ended = milp.wait(min(_ALONE, deadline.left))
-            while True:
-                self._raise_bound(milp.bound, big_m if big_m < reach else np.inf)
-                self._check(milp, deadline)
-                gap = f"{sparsity.count:g} booths, at least {self.bound:g}"
-                progress.report(f"Searching for fewer booths: {gap}")
-                if ended or self.proven or deadline.passed:
-                    return ended and milp.finished and len(sparsity.cores) > cores
-                self._kick(deadline)
-                ended = milp.wait(0.0)
+            with suppress(TimeLimitError):
+                while self._branch(scout, budget):
+                    pass
+        except KeyboardInterrupt:
+            progress.interrupt()
+        if not self.optimal and budget.passed:  # the scout has the rest of its own budget
+            self._hear(scout, np.inf)
+
+    def _branch(self, scout: Scout, budget: Budget) -> bool:
+        """Run the MILP once. True if new cores make it worth running again."""
+        sparsity = self.sparsity
+        cores_before = len(sparsity.cores)
+        big_m, bound_holds_within = self._big_m()
+        milp = BoothMilp(sparsity, big_m)
+        milp.start(budget)
+        try:
+            while not self.optimal and not budget.passed:
+                report = milp.next_report(_WAIT if scout.finished else 0.0)
+                if report is None:
+                    scout.move()
+                    self._say_progress(scout, budget)
+                    continue
+                self._raise_bound(report.bound, bound_holds_within)
+                self._read(report, scout, budget)
+                if report.is_last:
+                    has_new_cores = len(sparsity.cores) > cores_before
+                    return milp.finished and has_new_cores and not self.optimal
         finally:
             milp.stop()
-            self._raise_bound(milp.bound, big_m if big_m < reach else np.inf)
-
-    def _check(self, milp: BoothMilp, deadline: Deadline) -> None:
-        """The MILP lacks rows and leaks through its big-M: try its booths on the true set."""
-        sparsity = self.sparsity
-        while not milp.found.empty():
-            booths = milp.found.get()
-            if sparsity.booth_cost @ booths < sparsity.count:
-                core = sparsity.core_within(~booths, deadline)
-                if core is None:
-                    self._current = sparsity.best
-                elif core.any():
-                    sparsity.add_core(
-                        core, sparsity.random.random(core.size), deadline.portion(0.5)
-                    )
-
-    def _kick(self, deadline: Deadline) -> None:
-        """Price a booth out, let the tolls settle, and mostly keep what is no worse."""
-        sparsity, random = self.sparsity, self.sparsity.random
-        sparsity.shake(_SHAKEN)
-        small = np.exp(random.uniform(*np.log(_AFTER_KICK)))
-        weight = sparsity.weights(self._current, small)
-        kicked = random.permutation(np.flatnonzero(sparsity.program.booths(self._current)))[:1]
-        weight[kicked] = 10 * sparsity.booth_cost.max() / small
-        booth = sparsity.booth_cost.mean()
-        leeway = booth * (random.random() < 0.2)
-        most = min(sparsity.cost_of(self._current) + leeway, sparsity.count + 3 * booth)
-        if (point := sparsity.attempt(weight, small, most, deadline)) is not None:
-            self._current = point
-
-    def lower_largest(self, deadline: Deadline) -> bool:
-        """Make the largest charge as small as booths no dearer allow. True if that is proven."""
-        sparsity, program = self.sparsity, self.sparsity.program
-        cost = program.largest_charge()
-        with suppress(TimeLimitError):
-            self._flatten(program.booths(sparsity.best), cost, deadline)
-            while self.proven and not deadline.passed:
-                rows = program.highs.getNumRow() + len(sparsity.cores)
-                milp = BoothMilp(sparsity, sparsity.largest(sparsity.best), cost)
-                milp.start(deadline)
-                try:
-                    milp.wait(deadline.left * 0.9)
-                finally:
-                    milp.stop()
-                found = [milp.found.get() for _ in range(milp.found.qsize())]
-                for booths in reversed(found):
-                    self._flatten(booths, cost, deadline)
-                if milp.bound >= sparsity.largest(sparsity.best) * (1 - 1e-5):
-                    return True
-                if rows == program.highs.getNumRow() + len(sparsity.cores):
-                    break
+            if not budget.repeatable:  # then nothing is lost by taking its very latest bound
+                self._raise_bound(milp.bound, bound_holds_within)
         return False
 
-    def _flatten(self, booths: BoolArray, cost: FloatArray, deadline: Deadline) -> None:
-        """Take the flattest tolls on these booths, if they beat the best."""
-        sparsity, program = self.sparsity, self.sparsity.program
-        free = np.zeros(program.columns, bool)
-        free[: program.links] = ~booths
-        program.bound(
-            np.where(free, np.maximum(program.lower, 0.0), program.lower),
-            np.where(free, np.minimum(program.upper, 0.0), program.upper),
-        )
-        try:
-            point = program.minimise(cost, deadline)
-        except InfeasibleError:
-            core = ~booths & sparsity.possible
-            sparsity.cores[core.tobytes()] = core
+    def _big_m(self) -> tuple[float, float]:
+        """The MILP's big-M, and the charges among which its bound holds: all, if none is larger."""
+        sparsity = self.sparsity
+        program = sparsity.program
+        reach = sparsity.largest(np.maximum(program.upper, -program.lower))
+        big_m = _BIG_M * max(sparsity.largest(program.marginal), sparsity.largest(sparsity.best))
+        return (big_m, big_m) if big_m < reach else (reach, np.inf)
+
+    def _read(self, report: Report, scout: Scout, budget: Budget) -> None:
+        budget.spend(report.work)
+        self._milp_work += report.work
+        self._hear(scout, _SCOUT_LAG * self._milp_work)
+        if report.booths is not None:
+            self._try_booths(report.booths, budget)
+
+    def _hear(self, scout: Scout, work: float) -> None:
+        for point in scout.finds_within(work):
+            self.sparsity.offer(point)
+
+    def _try_booths(self, booths: BoolArray, budget: Budget) -> None:
+        """Keep tolls on these booths if there are any. Otherwise keep the core that they miss."""
+        sparsity = self.sparsity
+        if sparsity.booth_cost @ booths >= sparsity.count:
             return
-        finally:
-            program.bound(program.lower, program.upper)
-        sparsity.offer(point)
-        flatter = sparsity.largest(point) < sparsity.largest(sparsity.best)
-        if flatter and sparsity.cost_of(point) <= sparsity.count + 1e-9:
-            sparsity.best = point
+        core = sparsity.core_within(~booths, budget)
+        if core is not None and core.any():
+            sparsity.add_core(core, sparsity.random.random(core.size), budget)
+
+    def _raise_bound(self, bound: float, big_m: float = np.inf) -> None:
+        if self._costs_are_whole:
+            bound = float(np.ceil(bound - _BOUND_ROUND_OFF))
+        if bound > self.bound:
+            self.bound = min(bound, self.sparsity.count)
+            self.big_m = big_m
+
+    def _say_progress(self, scout: Scout, budget: Budget) -> None:
+        count = min(self.sparsity.count, scout.count)
+        gap = f"{count:g} booths, at least {self.bound:g}"
+        progress.report(f"Searching for fewer booths: {gap}{budget.time_left()}")
