@@ -1,6 +1,7 @@
 """The oracle interface, toll policies, and every simulator behind the interface."""
 
 from toll_opt.oracles.conformance import check_oracle
+from toll_opt.oracles.conversion import InUnits
 from toll_opt.oracles.external import ExternalProgram
 from toll_opt.oracles.function import FunctionOracle
 from toll_opt.oracles.interface import (
@@ -15,11 +16,13 @@ from toll_opt.oracles.interface import (
 from toll_opt.oracles.logit import LogitEquilibrium
 from toll_opt.oracles.policies.fixed import FixedTolls, LinkTolls, TimeOfDayTolls
 from toll_opt.oracles.static import StaticEquilibrium
+from toll_opt.oracles.units import Units, units_of
 
 __all__ = [
     "ExternalProgram",
     "FixedTolls",
     "FunctionOracle",
+    "InUnits",
     "LinkTolls",
     "LogitEquilibrium",
     "Observation",
@@ -29,7 +32,9 @@ __all__ = [
     "PolicyFamily",
     "StaticEquilibrium",
     "TimeOfDayTolls",
+    "Units",
     "UnsupportedPolicyError",
     "check_oracle",
     "require_signals",
+    "units_of",
 ]

@@ -18,6 +18,7 @@ from toll_opt.oracles.interface import (
     UnsupportedPolicyError,
 )
 from toll_opt.oracles.policies.fixed import FixedTolls
+from toll_opt.oracles.units import Units, units_of
 from toll_opt.solvers.search.executors import pack
 from toll_opt.solvers.search.fingerprint import fingerprint
 
@@ -36,6 +37,10 @@ def check_oracle(oracle: Oracle, policy: Policy, *, tolerance: float = 1e-6) -> 
     identity = fingerprint(oracle, policy)
     outcome = oracle.evaluate(policy, seed=1)
     _check_outcome(outcome)
+    _require(
+        outcome.units in (Units(), units_of(oracle)) or units_of(oracle) == Units(),
+        f"Its outcome is in {outcome.units}, but it says that it works in {units_of(oracle)}.",
+    )
     untolled = oracle.evaluate(FixedTolls(), seed=2)
     _check_outcome(untolled)
     _require(not abs(untolled.revenue) > 0, f"No toll raised a revenue of {untolled.revenue}.")

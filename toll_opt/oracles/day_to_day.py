@@ -11,7 +11,10 @@ from toll_opt.network import Assignment, Problem
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.scalars import require_count
 from toll_opt.oracles.interface import Observation, Outcome, Policy, require_signals
+from toll_opt.oracles.units import units_of
 from toll_opt.solvers.engine.assign import assign
+
+_SLOW_DAY = 0.05  # seconds of work, from which each day is reported
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class DayToDayOracle:
     def evaluate(
         self, policy: Policy, *, seed: int = 0, warm_start: Outcome | None = None
     ) -> Outcome:
+        """Run from a day without tolls. A warm start serves the first day's equilibrium."""
         require_signals(self, policy, frozenset({"flow", "travel_time"}))
         network = self.problem.network
         controller = policy.start(network.links)
@@ -60,7 +64,7 @@ class DayToDayOracle:
             if change <= self.tolerance or day == self.days or progress.interrupted():
                 break
             today = self._equilibrium(tolls, today)
-            if today.seconds > 0.05:
+            if today.seconds > _SLOW_DAY:
                 progress.report(f"Day {day}: tolls moved by {change:.1e} of the largest")
         columns = ["total_travel_time", "average_travel_time", "revenue", "toll_change"]
         history = pd.DataFrame(days, pd.RangeIndex(1, len(days) + 1, name="day"), columns)
@@ -90,6 +94,7 @@ class DayToDayOracle:
             detail={"days": days, "links": self.problem.network.link_table(links)},
             notes=tuple(notes),
             state=first,
+            units=units_of(self),
         )
 
 

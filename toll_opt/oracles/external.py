@@ -7,7 +7,7 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Any
@@ -18,6 +18,7 @@ from toll_opt.network.scalars import require_positive
 from toll_opt.oracles.function import read_outcome
 from toll_opt.oracles.interface import Outcome, Policy
 from toll_opt.oracles.policies.fixed import TimeOfDayTolls, fixed_tolls, link_names
+from toll_opt.oracles.units import Units
 
 VERSION = 1
 _PYTHON = "{python}"
@@ -34,6 +35,7 @@ class ExternalProgram:
         time_limit: seconds for one run, after which it is killed with all that it started.
         folder: where it runs; by default, the working folder when this oracle is made.
         time_of_day: whether it understands a schedule, and so may be sent `TimeOfDayTolls`.
+        units: in which it reads tolls and gives figures.
     """
 
     command: Sequence[str | Path]
@@ -42,6 +44,7 @@ class ExternalProgram:
     time_limit: float = 600.0
     folder: Path | str = "."
     time_of_day: bool = False
+    units: Units = field(default_factory=Units)
 
     def __post_init__(self) -> None:
         if isinstance(self.command, str | Path) or not self.command:
@@ -78,7 +81,7 @@ class ExternalProgram:
                 raise SolveError(self._complaint(f"{end}.", errors))
             printed.seek(0)
             try:
-                return _read_answer(printed.read())
+                return replace(_read_answer(printed.read()), units=self.units)
             except InputError as error:
                 raise SolveError(self._complaint(f"gave a bad answer. {error}", errors)) from None
 

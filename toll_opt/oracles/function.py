@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -13,6 +13,7 @@ from toll_opt.errors import InputError, unknown
 from toll_opt.network.arrays import set_fields
 from toll_opt.oracles.interface import FIGURES, Outcome, Policy
 from toll_opt.oracles.policies.fixed import fixed_tolls, link_names
+from toll_opt.oracles.units import Units
 
 _KEYS = (*FIGURES, "converged", "gap", "notes", "detail")
 
@@ -25,10 +26,12 @@ class FunctionOracle:
         function: gets every link's toll, by id. It returns an `Outcome`, a mapping of an
             outcome's fields, or one number: the total travel time.
         links: the links that it knows.
+        units: in which it reads tolls and gives figures.
     """
 
     function: Callable[[dict[str, float], int], Outcome | Mapping[str, Any] | float]
     links: Sequence[str]
+    units: Units = field(default_factory=Units, kw_only=True, compare=False)
 
     def __post_init__(self) -> None:
         set_fields(self, links=link_names(self.links))
@@ -36,11 +39,12 @@ class FunctionOracle:
     def evaluate(
         self, policy: Policy, *, seed: int = 0, warm_start: Outcome | None = None
     ) -> Outcome:
+        """Call the function once. It has no use for a warm start."""
         tolls = fixed_tolls(self, policy, self.links).tolist()
         answer = self.function(dict(zip(self.links, tolls, strict=True)), seed)
-        if isinstance(answer, Outcome):
-            return answer
-        return read_outcome(answer if isinstance(answer, Mapping) else {FIGURES[0]: answer})
+        if not isinstance(answer, Outcome):
+            answer = read_outcome(answer if isinstance(answer, Mapping) else {FIGURES[0]: answer})
+        return answer if self.units == Units() else replace(answer, units=self.units)
 
 
 def read_outcome(answer: Mapping[str, Any]) -> Outcome:

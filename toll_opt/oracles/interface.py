@@ -8,6 +8,7 @@ import pandas as pd
 
 from toll_opt.errors import InputError
 from toll_opt.network.arrays import FloatArray
+from toll_opt.oracles.units import Units
 
 # What a policy can ask of an oracle. All but `paths` are fields of `Observation`; `paths` is the
 # means to charge by route.
@@ -54,21 +55,23 @@ class PolicyFamily(Protocol):
     def bounds(self) -> Mapping[str, tuple[float, float]]:
         """Each parameter's name and range, in the vector's order."""
 
-    def policy(self, parameters: FloatArray) -> Policy: ...
+    def policy(self, parameters: FloatArray) -> Policy:
+        """The policy at a point within the bounds."""
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a policy led to, in the oracle's own units. A figure that it can't give is NaN.
+    """What a policy led to, in the oracle's own units. Any of the four figures may be NaN.
 
     Attributes:
         welfare: travellers' benefit less their cost. Tolls are transfers, and do not count.
         throughput: trips completed.
         converged: False if the figures can't be trusted; such an outcome never wins a search.
-        gap: the distance from equilibrium, where the oracle seeks one.
+        gap: the distance from equilibrium, or None where the oracle seeks none.
         detail: named tables, by link or by time.
         notes: what a reader of the figures should know.
         state: lets the same oracle start from this outcome. It means nothing to anyone else.
+        units: of the figures.
     """
 
     total_travel_time: float
@@ -80,6 +83,7 @@ class Outcome:
     detail: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False)
     notes: tuple[str, ...] = ()
     state: Any = field(default=None, repr=False)
+    units: Units = field(default_factory=Units, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The headline figures, ready for JSON."""
@@ -96,7 +100,10 @@ class Outcome:
 
 @runtime_checkable
 class Oracle(Protocol):
-    """Anything that can say what a toll policy leads to."""
+    """Anything that can say what a toll policy leads to.
+
+    It may also have `units`, in which it reads tolls and shows observations: see `units_of`.
+    """
 
     def evaluate(
         self, policy: Policy, *, seed: int = 0, warm_start: Outcome | None = None
@@ -111,8 +118,9 @@ class UnsupportedPolicyError(InputError):
 def require_signals(oracle: object, policy: Policy, offered: frozenset[Signal]) -> None:
     """Refuse, by name, a policy that needs more than the oracle offers."""
     if lacking := policy.needs - offered:
+        kind = type(getattr(policy, "__wrapped__", policy))  # the user's own, if it was restated
         can = f"policies that need only {', '.join(sorted(offered))}" if offered else "fixed tolls"
         raise UnsupportedPolicyError(
-            f"{type(oracle).__name__} can't run {type(policy).__name__}, which needs "
+            f"{type(oracle).__name__} can't run {kind.__name__}, which needs "
             f"{', '.join(sorted(lacking))}. It runs {can}; choose such a policy or another oracle."
         )

@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 
 from toll_opt.network.arrays import FloatArray, column, require_numbers
 from toll_opt.oracles.interface import Observation, Policy
+from toll_opt.oracles.units import Units
+
+UNITS = Units("s", flow_period="h")  # of every simulator that these sensors serve
 
 _HOUR = 3600  # seconds
 _KILOMETRE = 1000  # metres

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from toll_opt.network.arrays import FloatArray
 from toll_opt.oracles.interface import Outcome
+from toll_opt.oracles.units import Units
 
 # The shape of personal income in the United States, as used by Sharon et al. (2017).
 _DAGUM_B = 2.7926
@@ -53,7 +54,10 @@ def trip_table(
 
 
 def trips_outcome(
-    trips: pd.DataFrame, detail: Mapping[str, pd.DataFrame] | None = None, notes: Sequence[str] = ()
+    trips: pd.DataFrame,
+    detail: Mapping[str, pd.DataFrame] | None = None,
+    notes: Sequence[str] = (),
+    units: Units | None = None,
 ) -> Outcome:
     """The outcome of a `trip_table`, which becomes `detail["trips"]`.
 
@@ -71,4 +75,5 @@ def trips_outcome(
         throughput=float(arrived),
         detail={"trips": trips, **(detail or {})},
         notes=tuple(notes),
+        units=units or Units(),
     )

@@ -9,6 +9,8 @@ import pandas as pd
 from toll_opt import progress
 from toll_opt.oracles.interface import READINGS, Outcome, Policy, require_signals
 from toll_opt.oracles.micro.scenario import Scenario
+from toll_opt.oracles.sensors import UNITS
+from toll_opt.oracles.units import Units
 
 if TYPE_CHECKING:
     from toll_opt.oracles.micro.run import Run
@@ -35,6 +37,11 @@ class MicroOracle(Scenario):
             and the middle of the west side, with its north end.
         interval: the time between updates of measured times and tolls.
     """
+
+    @property
+    def units(self) -> Units:
+        """Seconds, for tolls too."""
+        return UNITS
 
     def evaluate(
         self, policy: Policy, *, seed: int = 0, warm_start: Outcome | None = None

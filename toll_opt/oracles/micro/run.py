@@ -13,7 +13,7 @@ from toll_opt.oracles.micro.geometry import STRAIGHT, swept_tiles
 from toll_opt.oracles.micro.scenario import Scenario
 from toll_opt.oracles.micro.state import HORIZON, LINK, STEP, VEHICLE, Rules, Traffic
 from toll_opt.oracles.micro.stepping import advance
-from toll_opt.oracles.sensors import Sensors
+from toll_opt.oracles.sensors import UNITS, Sensors
 from toll_opt.oracles.travellers import trip_table, trips_outcome, values_of_time
 
 
@@ -124,4 +124,5 @@ class Run:
         destinations = np.array([main for main, *_ in self._scenario.exits])
         trips["destination"] = destinations[vehicles["destination"]]
         trips["exit"] = pd.Series(vehicles["link"]).map(exit_names).where(trips["arrived"])
-        return trips_outcome(trips, self._sensors.tables(links["left"], links["time_spent"]))
+        detail = self._sensors.tables(links["left"], links["time_spent"])
+        return trips_outcome(trips, detail, units=UNITS)

@@ -14,9 +14,10 @@ from toll_opt.errors import InputError
 from toll_opt.network.arrays import set_fields
 from toll_opt.network.scalars import require_positive
 from toll_opt.oracles.interface import READINGS, Outcome, Policy, require_signals
-from toll_opt.oracles.sensors import Sensors
+from toll_opt.oracles.sensors import UNITS, Sensors
 from toll_opt.oracles.sumo.process import require_sumo, simulation
 from toll_opt.oracles.travellers import trip_table, trips_outcome, values_of_time
+from toll_opt.oracles.units import Units
 
 # These override a configuration's own. Nothing may drop a vehicle, which would pass for a saving.
 _OPTIONS = {
@@ -101,6 +102,11 @@ class SumoOracle:
             worker.send(self._job(0))
             return tuple(worker.receive()[1])
 
+    @property
+    def units(self) -> Units:
+        """Seconds, for tolls too, whatever the unit of the problem that was written."""
+        return UNITS
+
     def evaluate(
         self, policy: Policy, *, seed: int = 0, warm_start: Outcome | None = None
     ) -> Outcome:
@@ -160,4 +166,4 @@ class SumoOracle:
             )
         if stalled:
             notes.append(f"Nothing advanced for an hour, so the run stopped at {end:g} s. Set end.")
-        return replace(trips_outcome(trips, detail, notes), converged=not stalled)
+        return replace(trips_outcome(trips, detail, notes, UNITS), converged=not stalled)

@@ -1,7 +1,7 @@
 """Cell transmission with individual vehicles (Sharon et al., Model B), as an oracle."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -22,6 +22,7 @@ from toll_opt.oracles.interface import (
     require_signals,
 )
 from toll_opt.oracles.travellers import trip_table, trips_outcome
+from toll_opt.oracles.units import Units, units_of
 from toll_opt.oracles.vehicles import kernels, layout
 from toll_opt.oracles.vehicles.kernels import Traffic
 from toll_opt.oracles.vehicles.signals import Green, seconds_per_unit, webster_signals
@@ -77,6 +78,11 @@ class VehicleOracle:
         step = self.problem.time_step * seconds_per_unit(self.problem)
         return max(round((self.update_seconds or step) / step), 1)
 
+    @property
+    def units(self) -> Units:
+        """The problem's unit of time, for tolls too, even if the problem counts money."""
+        return replace(units_of(self.problem), tolls="time", welfare="time")
+
     def evaluate(
         self, policy: Policy, *, seed: int = 0, warm_start: Outcome | None = None
     ) -> Outcome:
@@ -88,7 +94,7 @@ class VehicleOracle:
         traffic.counts["patience"] = self.patience_seconds / seconds_per_unit(self.problem)
         tolls = self._run(traffic, controller)
         detail = {"links": self._link_table(traffic), "tolls": tolls}
-        return trips_outcome(self._trip_table(traffic), detail, self._notes())
+        return trips_outcome(self._trip_table(traffic), detail, self._notes(), self.units)
 
     def _run(self, traffic: Traffic, controller: Controller) -> pd.DataFrame:
         """Run to the horizon, or until all have arrived. Gives a record of the tolls."""

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from toll_opt.errors import InputError, unknown
+from toll_opt.errors import InputError
 from toll_opt.network import BPR, FixedDemand, Network, Problem
 from toll_opt.network.arrays import FloatArray, IntArray
 from toll_opt.network.dynamic import DynamicProblem
+from toll_opt.oracles.units import seconds
 from toll_opt.solvers.engine.assign import assign
 
-_SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
 _LOST = 4.0  # seconds in each phase
 _LEAST_GREEN = 6.0  # seconds
 _LONGEST_CYCLE = 120.0  # seconds
@@ -32,9 +32,7 @@ class Green:
 
 def seconds_per_unit(problem: DynamicProblem) -> float:
     """Signals are timed in seconds, so the problem's unit must be "s", "min" or "h"."""
-    if problem.time_unit not in _SECONDS:
-        raise unknown("unit of time", problem.time_unit, _SECONDS)
-    return _SECONDS[problem.time_unit]
+    return seconds(problem.time_unit)
 
 
 def webster_signals(problem: DynamicProblem) -> dict[str, Green]:
