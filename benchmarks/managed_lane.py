@@ -20,10 +20,12 @@ from toll_opt.design.managed_lane import (
 from toll_opt.design.tuning import Search
 
 # 20 mph in the general lane, and a managed lane already busy, so that capacity binds.
-DENSITY, LOAD = 90.0, 1200.0
+DENSITY = 90.0
+LOAD = 1200.0
 
 
 def run(options: Options) -> Iterator[Row]:
+    """A row for each layout's update, by both methods, and then one for each policy."""
     scenarios = 5 if options.quick else 100
     yield _update("the paper's", load_corridor("yang-saigal-zhou"), scenarios)
     for size in (2,) if options.quick else (2, 4, 6, 8, 10):
@@ -51,9 +53,11 @@ def _corridor(size: int, alternating: bool) -> Corridor:
 
 def _update(layout: str, corridor: Corridor, scenarios: int) -> Row:
     """From densities and flows to the price table, the forecast included."""
-    pairs, predictor = corridor.pairs, SimulatedTimes(corridor, scenarios)
+    pairs = corridor.pairs
+    predictor = SimulatedTimes(corridor, scenarios)
     arriving = LOAD * (pairs.entrance > 0) / np.bincount(pairs.entrance)[pairs.entrance]
-    seconds, tables = {}, {}
+    seconds = {}
+    tables = {}
     for method, repeats in ("newton", 3), ("ipopt", 2 if len(pairs.names) < 20 else 1):
         policy = RollingHorizon(corridor, predictor, method=method)
         update = partial(policy.prices, DENSITY, arriving, time=1.0)
@@ -66,7 +70,7 @@ def _update(layout: str, corridor: Corridor, scenarios: int) -> Row:
         "scenarios": scenarios,
         "newton, s": seconds["newton"],
         "Pyomo on Ipopt, s": seconds["ipopt"],
-        "a tenth of a step, s": 360 * corridor.step,
+        "a tenth of a step, s": 3600 * corridor.step / 10,
         "largest price difference": float(difference.abs().max()),
     }
 

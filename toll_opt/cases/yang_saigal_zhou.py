@@ -10,6 +10,8 @@ ENTRANCE_CELLS = (1, 7, 13)
 
 
 class SteadyState(NamedTuple):
+    """The three entrances' prices, and the flow and revenue of an hour."""
+
     prices: tuple[float, float, float]
     flow: float
     revenue: float

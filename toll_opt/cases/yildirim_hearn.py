@@ -72,7 +72,8 @@ ENTROPIES = {"so": (46.05, 2253.92, 2207.87), "ue": (45.40, 2517.91, 2472.37)}
 
 # Table 5, for ED-C. The MSCP column includes γ, and the others do not.
 GAMMA = _by_link("2-5:9.82 2-6:4.35 6-8:4.60")
-CONSTRAINT_REVENUE, TOLL_REVENUE = 375.50, 180.23
+CONSTRAINT_REVENUE = 375.50
+TOLL_REVENUE = 180.23
 # Tables 5 and 8, with the largest charges that the text gives.
 MSCP = {
     "edc": _by_link(

@@ -19,7 +19,9 @@ class Listing(Result):
     written: bool = False
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures, and the table's rows under its name."""
         return {**self.figures, self.name: labelled(self.table).to_dict("records")}
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """The one table, whose name becomes its file's."""
         return {self.name: self.table}

@@ -17,7 +17,9 @@ from toll_opt.errors import InputError, SolveError
 if TYPE_CHECKING:
     from toll_opt.results import Result
 
-BAD_INPUT, NO_ANSWER, INTERRUPTED = 2, 3, 130
+BAD_INPUT = 2
+NO_ANSWER = 3
+INTERRUPTED = 130
 
 
 def register(app: typer.Typer, command: Callable[..., "Result"]) -> None:

@@ -19,13 +19,19 @@ from toll_opt.io.writing import labelled
 from toll_opt.report import wording
 from toll_opt.results import Result
 
+# Widths, in characters.
 _WIDEST_TEXT = 48
+_UNBROKEN_TEXT = 16
+_WIDEST_NOTE = 100
+_PIPE_WIDTH = 200
+_HEADLINE_DIGITS = 7
 
 
 @contextmanager
 def working() -> Iterator[None]:
     """Show progress and warnings, and keep standard output for the answer."""
-    console, log = Console(stderr=True), logging.getLogger("toll_opt.progress")
+    console = Console(stderr=True)
+    log = logging.getLogger("toll_opt.progress")
     status = console.status("Working") if console.is_terminal else None
 
     class Spinner(logging.Handler):
@@ -36,7 +42,8 @@ def working() -> Iterator[None]:
     def show_warning(message: object, *details: Any, **more: Any) -> None:
         print(f"Warning: {message}", file=sys.stderr)
 
-    handler, level = Spinner(), log.level
+    handler = Spinner()
+    level = log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     log.propagate = False
@@ -56,7 +63,10 @@ def show(result: Result) -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     console = Console(
-        highlight=False, markup=False, emoji=False, width=None if sys.stdout.isatty() else 200
+        highlight=False,
+        markup=False,
+        emoji=False,
+        width=None if sys.stdout.isatty() else _PIPE_WIDTH,
     )
     # Left to print by itself, Rich would exit at a closed pipe, before any file is written.
     with console.capture() as captured:
@@ -67,7 +77,11 @@ def show(result: Result) -> None:
 def _compose(console: Console, result: Result) -> None:
     figures = Table.grid(padding=(0, 2))
     for name, value in result.headline().items():
-        text = wording.number(value, 7) if isinstance(value, float) else wording.cell(value)
+        text = (
+            wording.number(value, _HEADLINE_DIGITS)
+            if isinstance(value, float)
+            else wording.cell(value)
+        )
         figures.add_row(wording.words(name), text)
     console.print(figures)
     most = result.preview_rows
@@ -77,12 +91,13 @@ def _compose(console: Console, result: Result) -> None:
             console.print(f"… and {len(table) - most:,} more rows, which --out DIR writes.")
     for note in result.to_dict().get("notes", ()):
         console.print(
-            textwrap.fill(f"Note: {note}", min(console.width, 100), subsequent_indent="  ")
+            textwrap.fill(f"Note: {note}", min(console.width, _WIDEST_NOTE), subsequent_indent="  ")
         )
 
 
 def _table(frame: pd.DataFrame) -> Table:
-    frame, table = labelled(frame), Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    frame = labelled(frame)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     columns = [frame.iloc[:, at] for at in range(frame.shape[1])]
     cells = [wording.column(values) for values in columns]
     for values, texts in zip(columns, cells, strict=True):
@@ -92,7 +107,7 @@ def _table(frame: pd.DataFrame) -> Table:
             str(values.name).replace("_", " "),
             justify="right" if numeric else "left",
             overflow="fold",
-            min_width=min(longest, 16),
+            min_width=min(longest, _UNBROKEN_TEXT),
             max_width=_WIDEST_TEXT,
         )
     for row in zip(*cells, strict=True):

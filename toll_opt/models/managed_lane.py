@@ -35,9 +35,11 @@ def lane_pricing(line: Line) -> Any:
 
 def add_demands(block: Any, line: Line) -> list[list[Any]]:
     """Add the variables, and return them by scenario and pair."""
-    own, later = line.pairs[: line.own], line.pairs[line.own :]
+    own = line.pairs[: line.own]
+    later = line.pairs[line.own :]
     scenarios = range(len(line.potential))
-    block.demand, block.later_demand = pyo.Var(own), pyo.Var(scenarios, later)
+    block.demand = pyo.Var(own)
+    block.later_demand = pyo.Var(scenarios, later)
     flows = [
         [*block.demand.values(), *(block.later_demand[scenario, pair] for pair in later)]
         for scenario in scenarios
@@ -62,7 +64,9 @@ def add_free_flow(block: Any, line: Line, flows: list[list[Any]]) -> None:
 
 
 def add_objective(block: Any, line: Line, flows: list[list[Any]]) -> None:
-    potential, reluctance = line.potential.tolist(), line.reluctance.tolist()
+    """Add the prices that the demands imply, and then revenue, throughput and the objective."""
+    potential = line.potential.tolist()
+    reluctance = line.reluctance.tolist()
     eta = line.eta.tolist()
 
     def price(scenario: int, pair: int) -> Any:

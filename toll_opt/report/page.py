@@ -21,9 +21,11 @@ from toll_opt.report.plots import figures
 from toll_opt.report.plots.style import STYLE
 from toll_opt.results import Result
 
-_ROWS, _COLUMNS = 500, 30  # of a table on the page; its file has the rest
+_ROWS = 500  # of a table on the page; its file has the rest
+_COLUMNS = 30
 _SUMMARY_ROWS = 20
 _CELL = 200  # characters
+_DOTS_AN_INCH = 180  # of the parts of a figure that are kept as pixels
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,6 @@ def _image(figure: Figure) -> str:
     """A figure as the address of an SVG image, within which no script can run."""
     drawing = io.StringIO()
     with rc_context(STYLE):
-        figure.savefig(drawing, format="svg", dpi=180, metadata={"Date": None})
+        figure.savefig(drawing, format="svg", dpi=_DOTS_AN_INCH, metadata={"Date": None})
     valid = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "", drawing.getvalue())  # XML forbids these
     return "data:image/svg+xml;base64," + base64.b64encode(valid.encode()).decode()

@@ -19,12 +19,15 @@ _TITLES: dict[type, str] = {
 
 
 class Card(NamedTuple):
+    """A headline figure, as text, with a remark in smaller print."""
+
     name: str
     value: str
     remark: str = ""
 
 
 def title(result: Result) -> str:
+    """The report's heading: by default, the result's class name in words."""
     if isinstance(result, Assignment):
         return "User equilibrium" if result.principle == "ue" else "System optimum"
     spelt_out = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", type(result).__name__).capitalize()
@@ -48,6 +51,7 @@ def cards(result: Result) -> list[Card]:
 
 
 def size(problem: Problem) -> str:
+    """The problem in one line: its links, OD pairs, kind of demand and side constraints."""
     links = count(len(problem.network.roads), "link")
     demand = "fixed" if problem.has_fixed_demand else "variable"
     parts = [links, count(len(problem.demand.pairs), "OD pair"), f"{demand} demand"]
@@ -57,6 +61,7 @@ def size(problem: Problem) -> str:
 
 
 def units(problem: Problem) -> str:
+    """A sentence on whether tolls are in time or in money."""
     plain = "Tolls and revenue are in the network's units of time"
     if problem.value_of_time:
         return f"{plain}, unless marked as money. One unit is worth {problem.value_of_time:g}."
@@ -64,7 +69,8 @@ def units(problem: Problem) -> str:
 
 
 def _assignment_cards(result: Assignment) -> list[Card]:
-    total, trips = result.total_travel_time, float(result.trips.sum())
+    total = result.total_travel_time
+    trips = float(result.trips.sum())
     found = [Card("Total travel time", number(total)), Card("Trips", number(trips))]
     if trips:
         found.append(Card("Mean trip time", number(total / trips, 4)))

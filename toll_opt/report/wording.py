@@ -7,6 +7,13 @@ import numpy as np
 import pandas as pd
 
 _BLANK = "–"
+_SMALLEST = 1e-4  # a smaller number is written with an exponent
+_LARGEST = 1e15
+_SMALLEST_ALIGNED = 1e-3  # a column with nothing larger is written number by number
+_ROUND_OFF = 1e-10  # of a column's largest number: a solver's noise, which is shown as 0
+_DIGITS = 5  # of a number, or of the largest in a column
+_FEW_DIGITS = 3  # of the smallest in a column, in as many decimals at most
+_WHOLE = 1 - 1e-6  # a share from which on it counts as all
 
 
 def words(key: object) -> str:
@@ -15,17 +22,18 @@ def words(key: object) -> str:
     return text[:1].upper() + text[1:]
 
 
-def number(value: float, digits: int = 5) -> str:
+def number(value: float, digits: int = _DIGITS) -> str:
     """A number to about so many digits, with its thousands grouped and all of them shown."""
     if value == 0 or not math.isfinite(value):
         return f"{value + 0.0:g}".replace("inf", "∞").replace("nan", _BLANK)
-    if not 1e-4 <= abs(value) < 1e15:
+    if not _SMALLEST <= abs(value) < _LARGEST:
         return f"{value:.1e}".replace("-", "−")
     text = f"{value:,.{_decimals(value, digits)}f}".replace("-", "−")
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 def cell(value: Any) -> str:
+    """One value of a table: a flag as yes or no, and a missing value as a dash."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if pd.isna(value) is True:
@@ -34,16 +42,18 @@ def cell(value: Any) -> str:
 
 
 def column(values: "pd.Series[Any]") -> list[str]:
-    """A column's cells. Numbers of like size share their decimals, so that they line up."""
+    """A column's cells. Numbers of like size get the same decimals, so that they line up."""
     if not pd.api.types.is_float_dtype(values):
         return list(map(cell, values))
     numbers = values.to_numpy(float, na_value=np.nan)
     sizes = np.abs(numbers[np.isfinite(numbers) & (numbers != 0)])
-    if not sizes.size or not 1e-3 <= sizes.max() < 1e15:
+    if not sizes.size or not _SMALLEST_ALIGNED <= sizes.max() < _LARGEST:
         return list(map(cell, numbers))
-    noise = 1e-10 * sizes.max()  # a solver's round-off sets no decimals
-    numbers, sizes = np.where(np.abs(numbers) < noise, 0, numbers), sizes[sizes >= noise]
-    wanted = max(_decimals(sizes.max(), 5), min(_decimals(sizes.min(), 3), 3))
+    noise = _ROUND_OFF * sizes.max()
+    numbers = np.where(np.abs(numbers) < noise, 0, numbers)
+    sizes = sizes[sizes >= noise]
+    for_smallest = min(_decimals(sizes.min(), _FEW_DIGITS), _FEW_DIGITS)
+    wanted = max(_decimals(sizes.max(), _DIGITS), for_smallest)
     decimals = wanted if (sizes % 1).any() else 0
     return [
         f"{x:z,.{decimals}f}".replace("-", "−") if math.isfinite(x) and x else cell(x)
@@ -57,9 +67,10 @@ def _decimals(value: float, digits: int) -> int:
 
 def percent(share: float) -> str:
     """A share, which is never rounded up to 100%."""
-    text = "99.9%" if 0.999 < share < 1 - 1e-6 else f"{share:z.1%}"
+    text = "99.9%" if 0.999 < share < _WHOLE else f"{share:z.1%}"
     return text.replace(".0%", "%").replace("-", "−")
 
 
 def count(amount: int, noun: str) -> str:
+    """An amount with its noun, as in `1 booth` and `1,200 booths`."""
     return f"{amount:,} {noun}{'s' * (amount != 1)}"

@@ -1,7 +1,9 @@
 import pytest
 
+import toll_opt as to
 from toll_opt.design.studies import RunOptions, run
 from toll_opt.errors import InputError, SolveError
+from toll_opt.oracles import StaticEquilibrium
 from toll_opt.report import figures
 
 NINE_NODE = 'network = "nine-node"\n[tune]\ntollable = ["5-7"]\n'
@@ -102,3 +104,19 @@ def test_the_surface_plot_marks_the_winner(study, links):
 def test_a_mistaken_study_is_named(study, text, message):
     with pytest.raises(InputError, match=message):
         run(study(text))
+
+
+def test_tolls_keep_to_a_step(tmp_path):
+    study = tmp_path / "stepped.toml"
+    study.write_text(
+        'version = 1\nkind = "tune"\nnetwork = "nine-node"\n[tune]\ntollable = ["5-7"]\n'
+        "upper = 12\nstep = 5\nsearch = { budget = 12 }"
+    )
+    assert to.run(study).policy.tolls == {"5-7": 10}
+
+
+def test_toll_rules_are_tuned_within_the_oracles_problem():
+    oracle = StaticEquilibrium(to.load("nine-node"))
+    search = to.Search("grid", points=4)
+    tuning = to.tune(oracle, to.Pricing(["5-7"], upper=12), search)
+    assert tuning.parameters == {"5-7": 8}

@@ -16,8 +16,7 @@ from toll_opt.oracles.day_to_day import DayToDayOracle
 from toll_opt.oracles.interface import Oracle, Outcome, Policy
 from toll_opt.oracles.policies.delta import DeltaFamily, DeltaTolling
 from toll_opt.oracles.policies.fixed import FixedTolls
-
-_LEAST_HOLDOUT = 10
+from toll_opt.solvers.search.methods import LEAST_HOLDOUT
 
 
 def appraise(
@@ -65,7 +64,7 @@ def tune_delta(
         raise InputError(
             "The winner must be confirmed on unused seeds. Give a holdout of 2 or more."
         )
-    holdout = replace(search, holdout=search.holdout or max(search.replications, _LEAST_HOLDOUT))
+    holdout = replace(search, holdout=search.holdout or max(search.replications, LEAST_HOLDOUT))
     # At β = 0, the usual start, R has no effect, so a local search would learn nothing of it.
     middle = {name: sum(ends) / 2 for name, ends in family.bounds.items()}
     with progress.task():
@@ -115,18 +114,20 @@ def _paired_runs(
     """The untolled and the tolled outcome of each seed whose two runs both ended."""
     named = {"no toll": FixedTolls(), "Δ-tolling": policy}
     jobs = [Job(name, int(seed), "first", keep_outcome=True) for seed in seeds for name in named]
-    # A journal holds no trips, so these runs could not be resumed from it.
+    # The journal is the search's, and would refuse these runs as another study.
     with open_runs(Task(oracle, oracle, named=named), replace(search, journal=None), {}) as runs:
         deadline = progress.Deadline(search.time_limit)
         records = runs.do(jobs, deadline, lambda done: f"Appraisal: run {done} of {len(jobs)}")
     for job, record in zip(jobs, records, strict=True):
         if record and job not in runs.outcomes:
             raise SolveError(f"Seed {job.seed} with {job.policy} failed: {record['message']}")
-    pairs = [p for p in zip(jobs[::2], jobs[1::2], strict=True) if set(p) <= runs.outcomes.keys()]
-    return (
-        {job.seed: runs.outcomes[job] for job, _ in pairs},
-        {job.seed: runs.outcomes[job] for _, job in pairs},
-    )
+    untolled = {}
+    tolled = {}
+    for free, charged in zip(jobs[::2], jobs[1::2], strict=True):
+        if free in runs.outcomes and charged in runs.outcomes:
+            untolled[free.seed] = runs.outcomes[free]
+            tolled[charged.seed] = runs.outcomes[charged]
+    return untolled, tolled
 
 
 def _has_travellers(outcome: Outcome) -> bool:
@@ -144,16 +145,21 @@ def _figures(outcomes: Mapping[int, Outcome]) -> pd.DataFrame:
 
 
 def _verdict(result: Appraisal, asked: int, deterministic: bool) -> list[str]:
-    gain, done = result.welfare_gain, len(result.tolled)
+    gain = result.welfare_gain
+    done = len(result.tolled)
     if not done:
         return ["Stopped before the policy was compared with no toll, so its gain is unconfirmed."]
     note = f"Welfare changes by {gain.mean:+.2f}%"
     if done > 1:
         note += f" (95% interval {gain.low:+.2f}% to {gain.high:+.2f}%, {done} seeds)"
-        note += ", which can't be told from no change" * (gain.low <= 0 <= gain.high)
+        if gain.low <= 0 <= gain.high:
+            note += ", which can't be told from no change"
     elif not deterministic:
         note += " on one seed, which gives no interval"
-    return [f"{note}.", *[f"Stopped after {done} of {asked} seeds."] * (done < asked)]
+    notes = [f"{note}."]
+    if done < asked:
+        notes.append(f"Stopped after {done} of {asked} seeds.")
+    return notes
 
 
 def _run_notes(untolled: Mapping[int, Outcome], tolled: Mapping[int, Outcome]) -> list[str]:
@@ -162,7 +168,8 @@ def _run_notes(untolled: Mapping[int, Outcome], tolled: Mapping[int, Outcome]) -
     for label, runs in (("Tolled", tolled), ("No toll", untolled)):
         for seed, outcome in runs.items():
             doubt = ["The run did not converge, so its figures are in doubt."]
-            for note in (*doubt * (not outcome.converged), *outcome.notes):
+            for note in outcome.notes if outcome.converged else (*doubt, *outcome.notes):
+                # Notes that differ only in their figures say the same thing.
                 wording = "".join(letter for letter in note if letter.isalpha())
                 said.setdefault(wording, f"{label}, first on seed {seed}: {note}")
     return list(said.values())

@@ -8,7 +8,8 @@ import pandas as pd
 from toll_opt.design.tuning import mean_interval
 from toll_opt.network.arrays import FloatArray
 
-_PERIODS, _CLASSES = 12, 5
+_PERIODS = 12  # of departure
+_CLASSES = 5  # by value of time
 
 
 def group_tables(
@@ -51,7 +52,8 @@ def _gains(
     rows = {}
     for group, runs in by_run.groupby(level="group"):
         at = int(str(group))
-        row = {"from": edges[at], "to": edges[at + 1], **runs.iloc[:, :4].mean()}
+        means = runs[["trips", "untolled_time", "time_saved", "toll"]].mean()
+        row = {"from": edges[at], "to": edges[at + 1], **means}
         for gain in ("welfare_gain", "net_gain"):
             row |= zip(
                 (gain, f"{gain}_low", f"{gain}_high"), mean_interval(runs[gain]), strict=True

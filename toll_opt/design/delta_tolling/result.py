@@ -74,11 +74,12 @@ class Appraisal(Result):
         """Each point of the search: `beta`, `smoothing`, and the objective's `value` and `gain`.
 
         The gain is over no toll on the search's own seeds, in percent. Both are NaN for a point
-        that failed or did not settle. There are no rows if nothing was tuned.
+        that failed or did not converge. There are no rows if nothing was tuned.
         """
         if self.tuning is None:
             return pd.DataFrame(columns=["beta", "smoothing", "value", "gain"])
-        history, objective = self.tuning.history, self.tuning.objective
+        history = self.tuning.history
+        objective = self.tuning.objective
         value = history["value"].where(history["status"] == "ok")
         untolled = getattr(self.tuning.references.get(BASELINE), objective, math.nan)
         exponent = history.get("log10_smoothing")
@@ -99,6 +100,7 @@ class Appraisal(Result):
         return tables | {f"oracle_{k}" if k in tables else k: v for k, v in detail.items()}
 
     def to_dict(self) -> dict[str, Any]:
+        """The policy, its gain in welfare, each figure's change, and the seeds."""
         gain = without_nan(self.welfare_gain._asdict())
         return {
             **asdict(self.policy),

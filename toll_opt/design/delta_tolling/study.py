@@ -63,6 +63,7 @@ class DeltaSettings(Section):
 
     @property
     def tunes(self) -> bool:
+        """Whether β or R is a range, so that there is something to search."""
         return isinstance(self.beta, tuple) or isinstance(self.smoothing, tuple)
 
     @model_validator(mode="after")
@@ -83,10 +84,14 @@ class DeltaSettings(Section):
 
 
 def run_study(study: Study, options: RunOptions) -> Appraisal:
+    """Appraise the study's Δ-tolling against no toll, tuning it first if it has ranges."""
     settings = study.settings(DeltaSettings)
     problem = options.problem(study) if settings.model in ("day-to-day", "vehicles") else None
-    oracle, search = _oracle(study, settings, problem), settings.search.search(options)
-    beta, smoothing, most = settings.beta, settings.smoothing, settings.max_toll
+    oracle = _oracle(study, settings, problem)
+    search = settings.search.search(options)
+    beta = settings.beta
+    smoothing = settings.smoothing
+    most = settings.max_toll
     with naming(study.path):
         links = settings.links if problem is None else _tollable(problem, settings.links)
         if isinstance(beta, tuple) or isinstance(smoothing, tuple):
@@ -115,7 +120,8 @@ def _oracle(study: Study, settings: DeltaSettings, problem: Problem | None) -> O
 
 def _tollable(problem: Problem, links: tuple[str, ...] | None) -> tuple[str, ...] | None:
     """The links to toll, given the planner's limits."""
-    network, limits = problem.network, problem.limits
+    network = problem.network
+    limits = problem.limits
     if limits != TollLimits(untollable=limits.untollable):
         message = "Of the toll limits, Δ-tolling honours only untollable. Use max_toll for a cap."
         warnings.warn(message, InputWarning, stacklevel=2)

@@ -22,8 +22,12 @@ from toll_opt.results import Result
 
 _PARAMETERS = ("alpha", "eta", "gamma")
 _HOURS = {"hours_saved": 1.0, "minutes_saved": 1 / 60, "seconds_saved": 1 / 3600}
-_REQUIRED, _OPTIONAL = ("price", "share"), (*_HOURS, "vehicles", "pair")
+_REQUIRED = ("price", "share")
+_OPTIONAL = (*_HOURS, "vehicles", "pair")
 _POOLED = "all"
+_COLLINEAR = 1e-6  # the root mean square of a mix of the scaled terms that counts as none
+_SLOPE_TOLERANCE = 1e-13  # of the mean log-likelihood, at its maximum
+_FLAT = 1e-9  # of the likelihood's curvature at zero: with less, the estimates run off to infinity
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +43,11 @@ class ChoiceFit(Result):
         return LaneChoice(potential, *(v[_POOLED] if pooled else v for v in by_pair))
 
     def to_dict(self) -> dict[str, Any]:
+        """The estimates, by pair."""
         return {"estimates": self.estimates.to_dict("index"), "notes": []}
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """The estimates, as `calibration`."""
         return {"calibration": self.estimates}
 
 
@@ -66,7 +72,8 @@ def calibrate_choice(
         table = grid_of("The observations", cells, Reading(), 0).table(_REQUIRED, _OPTIONAL)
     else:
         table = read_table(observations, _REQUIRED, _OPTIONAL, encoding=encoding, decimal=decimal)
-    share, weight = table.numbers("share"), np.ones(len(table))
+    share = table.numbers("share")
+    weight = np.ones(len(table))
     table.refuse(share > 1, "share", "Give a fraction between 0 and 1, not a percentage.")
     if "vehicles" in table:
         weight = table.numbers("vehicles")
@@ -96,11 +103,13 @@ def _hours_saved(table: Table) -> FloatArray:
 
 
 def _fit(terms: FloatArray, share: FloatArray, weight: FloatArray) -> dict[str, float]:
-    if len(share) < 4:
-        raise InputError(f"{len(share)} observations can't fit three parameters. Give 4 or more.")
-    scale = np.maximum(np.abs(terms).max(axis=0), 1e-300)
-    terms, weight = terms / scale, weight / weight.sum()
-    if np.linalg.matrix_rank(terms, tol=1e-6 * np.sqrt(len(share))) < 3:
+    rows, size = terms.shape
+    if rows <= size:
+        raise InputError(f"{rows} observations can't fit three parameters. Give 4 or more.")
+    scale = np.maximum(np.abs(terms).max(axis=0), np.finfo(float).tiny)
+    terms = terms / scale
+    weight = weight / weight.sum()
+    if np.linalg.matrix_rank(terms, tol=_COLLINEAR * np.sqrt(rows)) < size:
         raise InputError(
             "Price and time saved don't vary apart from each other, so their effects can't be "
             "told apart. Add observations with other prices or savings."
@@ -115,15 +124,19 @@ def _fit(terms: FloatArray, share: FloatArray, weight: FloatArray) -> dict[str, 
         utility = terms @ guess
         return np.asarray(terms.T * (weight * expit(utility) * expit(-utility)) @ terms)
 
-    search = {"jac": True, "hess": information, "method": "trust-exact"}
-    best = minimize(misfit, np.zeros(3), **search, options={"gtol": 1e-13}).x
-    if (
-        np.linalg.eigvalsh(information(best))[0]
-        < 1e-9 * np.linalg.eigvalsh(information(0 * best))[0]
-    ):
+    def least_curvature(guess: FloatArray) -> float:
+        return float(np.linalg.eigvalsh(information(guess))[0])
+
+    zero = np.zeros(size)
+    options = {"gtol": _SLOPE_TOLERANCE}
+    best = minimize(
+        misfit, zero, method="trust-exact", jac=True, hess=information, options=options
+    ).x
+    if least_curvature(best) < _FLAT * least_curvature(zero):
         raise InputError("The shares are all or nothing. Add observations with shares in between.")
+    # The sandwich estimator: the variance is the sum of each row's squared pull on the estimates.
     influence = np.linalg.solve(information(best), terms.T * weight * (share - expit(terms @ best)))
-    errors = np.sqrt((influence**2).sum(axis=1) * len(share) / (len(share) - 3)) / scale
+    errors = np.sqrt((influence**2).sum(axis=1) * rows / (rows - size)) / scale
     alpha, eta, gamma = (best / scale).tolist()
     if alpha <= 0 or eta <= 0:
         raise InputError(
@@ -139,5 +152,5 @@ def _fit(terms: FloatArray, share: FloatArray, weight: FloatArray) -> dict[str, 
             f"{name}_error": error for name, error in zip(_PARAMETERS, errors.tolist(), strict=True)
         },
         "value_of_time": alpha / eta,
-        "observations": len(share),
+        "observations": rows,
     }

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from toll_opt import progress
-from toll_opt.design.managed_lane.result import ROLLING, PolicyComparison
+from toll_opt.design.managed_lane.result import ROLLING, WITH_RELIEF, PolicyComparison
 from toll_opt.design.tuning import Search, tune
 from toll_opt.errors import InputError, unknown
 from toll_opt.network.corridor import Corridor
@@ -16,12 +16,20 @@ from toll_opt.network.scalars import require_count
 from toll_opt.oracles.corridor import CorridorOracle
 from toll_opt.oracles.interface import FIGURES, Outcome, Policy, PolicyFamily
 from toll_opt.oracles.policies.fixed import LinkTolls, TimeOfDayTolls
-from toll_opt.oracles.policies.lane_baselines import FeedbackRules, PriceSchedules
+from toll_opt.oracles.policies.lane_baselines import (
+    FeedbackRules,
+    OccupancyFeedback,
+    PriceSchedules,
+)
 from toll_opt.oracles.policies.rolling_horizon import RollingHorizon
 from toll_opt.solvers.search.methods import with_own_journal
 
 BASELINES = ("flat", "time-of-day", "occupancy-feedback")
 SEARCH = Search("pattern", 150, replications=2)
+
+# Where the search for a feedback rule starts: gentle, and nearly flat over a trip's length.
+_FIRST_GAIN = 0.5  # in units of 1/η
+_FIRST_TAPER = 0.25
 
 
 @dataclass(frozen=True)
@@ -65,12 +73,13 @@ def compare_policies(
         others: your own policies, by name. They are run as they are.
     """
     require_count(days=days)
-    baselines, corridor = baselines or Baselines(), rolling.corridor
+    baselines = baselines or Baselines()
+    corridor = rolling.corridor
     if taken := [name for name in others or () if name in (ROLLING, *baselines.names)]:
         raise InputError(f"The name '{taken[0]}' is taken. Give your policy another.")
     oracles = {"": CorridorOracle(corridor, rolling.predictor)}
     if relief:
-        oracles[", with relief"] = CorridorOracle(corridor, rolling.predictor, relief=True)
+        oracles[WITH_RELIEF] = CorridorOracle(corridor, rolling.predictor, relief=True)
     seeds = range(baselines.search.seeds.stop, baselines.search.seeds.stop + days)
     policies: dict[str, Policy] = {ROLLING: rolling}
     with progress.task():
@@ -115,7 +124,8 @@ class _Loss:
     queue_penalty: float
 
     def __call__(self, outcome: Outcome) -> float:
-        weight, queue = self.throughput_weight, outcome.detail["totals"]["queue_hours"].iloc[0]
+        weight = self.throughput_weight
+        queue = outcome.detail["totals"]["queue_hours"].iloc[0]
         score = (1 - weight) * outcome.revenue + weight * outcome.throughput
         return float(self.queue_penalty * queue - score)
 
@@ -147,9 +157,18 @@ def _family(
     if name == "flat":
         return LinkTolls(corridor.pairs.names, *bounds), prices.mean().clip(*bounds)
     if name == "occupancy-feedback":
-        rules, unit = FeedbackRules(corridor), 1 / corridor.demand.eta.max()
+        rules = FeedbackRules(corridor)
+        unit = 1 / corridor.demand.eta.max()
         base_price = np.clip(prices.min().mean(), *rules.bounds["base_price"])
-        return rules, [0.9, unit / 2, unit, base_price, 0.25]
+        start = {
+            "target": OccupancyFeedback.target,
+            "gain": _FIRST_GAIN * unit,
+            "response": unit,
+            "base_price": base_price,
+            "taper": _FIRST_TAPER,
+        }
+        return rules, start
+    # The schedule is the least-squares fit of straight pieces to the prices charged.
     times = np.unique(np.linspace(0, corridor.times[-1], min(periods + 1, corridor.steps)))
     shapes = np.array([np.interp(corridor.times, times, unit) for unit in np.eye(times.size)])
     fitted = np.linalg.lstsq(shapes.T, prices.to_numpy())[0].clip(*bounds)
@@ -183,4 +202,6 @@ def _notes(runs: pd.DataFrame, baselines: Baselines, stopped: bool) -> tuple[str
     for figure, event in events.items():
         if steps := own[figure].mean():
             notes.append(f"The rolling horizon {event} in {steps:.3g} steps a day.")
-    return (*notes, *["Ctrl-C ended the comparison early."] * stopped)
+    if stopped:
+        notes.append("Ctrl-C ended the comparison early.")
+    return tuple(notes)

@@ -14,6 +14,7 @@ from toll_opt.oracles.interface import Outcome, Policy
 from toll_opt.results import Result
 
 ROLLING = "rolling-horizon"
+WITH_RELIEF = ", with relief"  # ends the name of such runs
 _SUMMARY = ["revenue", "throughput", "overloaded_steps", "queue_hours", "total_travel_time"]
 
 
@@ -45,7 +46,7 @@ class PolicyComparison(Result):
         """Each policy less the rolling horizon, day by day: the mean and its 95% interval."""
         rows = []
         for name in self.summary.index:
-            reference = ROLLING + "".join(name.rpartition(", with relief")[1:2])
+            reference = ROLLING + WITH_RELIEF if WITH_RELIEF in name else ROLLING
             if name != reference:
                 change = self.runs.loc[name] - self.runs.loc[reference]
                 rows += [(name, key, *mean_interval(change[key])) for key in _SUMMARY]
@@ -53,6 +54,7 @@ class PolicyComparison(Result):
         return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
 
     def to_dict(self) -> dict[str, Any]:
+        """The rolling horizon's daily means, and under `policies` those of every policy."""
         means = self.runs.groupby("policy", sort=False).mean()
         return {
             **{name: float(self.summary[name][ROLLING]) for name in _SUMMARY},
@@ -69,7 +71,7 @@ class PolicyComparison(Result):
             tables["differences"] = self.differences
         for name in "pairs", "entrances":
             parts = {policy: outcome.detail[name] for policy, outcome in self.first_day.items()}
-            keys = ["time", name[:-1]]
+            keys = ["time", name.removesuffix("s")]
             tables[name] = pd.concat(
                 {policy: part.set_index(keys) for policy, part in parts.items()}, names=["policy"]
             )

@@ -20,6 +20,8 @@ from toll_opt.network.corridor.line import Fallback
 
 
 class ProfileSection(Section):
+    """A `Profile`: values at some times, at some mileposts, or at both with a row a time."""
+
     values: list[float] | list[list[float]]
     times: list[float] | None = None
     mileposts: list[float] | None = None
@@ -38,6 +40,8 @@ _CURVES: dict[str, tuple[Any, tuple[str, ...]]] = {
 
 
 class SpeedDensitySection(Section):
+    """A function by name, with just the parameters that it takes."""
+
     function: Literal["greenshields", "triangular", "measured"] = "greenshields"
     free_flow_speed: PositiveFloat | None = None
     jam_density: PositiveFloat | None = None
@@ -55,12 +59,15 @@ class SpeedDensitySection(Section):
         return self
 
     def curve(self) -> SpeedDensity:
+        """The named function, made from its parameters."""
         kind, keys = _CURVES[self.function]
         curve: SpeedDensity = kind(*(getattr(self, key) for key in keys))
         return curve
 
 
 class GeneralLaneSection(Section):
+    """The fields of `GeneralLane`. Each that may vary is a number or a profile."""
+
     speed_density: SpeedDensitySection
     initial_density: _Varying = 0.0
     source: _Varying = 0.0
@@ -71,11 +78,14 @@ class GeneralLaneSection(Section):
     lanes: PositiveFloat = 3
 
     def lane(self) -> GeneralLane:
+        """The general lane that this table describes."""
         rest = {name: value for name, value in self if name != "speed_density"}
         return GeneralLane(self.speed_density.curve(), **rest)
 
 
 class ChoiceSection(Section):
+    """Who has the choice, and either α, η and γ or a file of observations to fit them to."""
+
     potential: _Varying | None = None
     potential_by_pair: dict[str, _Varying] | None = None
     alpha: float | dict[str, float] | None = None
@@ -94,6 +104,8 @@ class ChoiceSection(Section):
 
 
 class CorridorSection(Section):
+    """The fields of `Corridor`, apart from the choice and the general lane."""
+
     entrances: list[float] | dict[str, float]
     exits: list[float] | dict[str, float]
     free_flow_speed: PositiveFloat
@@ -105,6 +117,8 @@ class CorridorSection(Section):
 
 
 class PricingSection(Section):
+    """The options of `RollingHorizon`. Without a `method`, the run's solvers decide it."""
+
     predictor: Literal["simulated", "current-speeds"] = "simulated"
     scenarios: Count = 100
     throughput_weight: float = Field(default=0.0, ge=0, le=1)
@@ -113,11 +127,15 @@ class PricingSection(Section):
 
 
 class BaselineSearch(SearchSettings):
+    """A search with the defaults of `Baselines`."""
+
     budget: Count | None = SEARCH.budget
     replications: Count = SEARCH.replications
 
 
 class BaselinesSection(Section):
+    """Which simple policies to compare with, and how to tune them, as in `Baselines`."""
+
     names: tuple[str, ...] = BASELINES
     search: BaselineSearch = BaselineSearch()
     periods: Count = 12
@@ -125,6 +143,8 @@ class BaselinesSection(Section):
 
 
 class ManagedLaneSettings(Section):
+    """The whole table. `days` and `relief` are as in `compare_policies`."""
+
     corridor: CorridorSection
     general_lane: GeneralLaneSection
     choice: ChoiceSection

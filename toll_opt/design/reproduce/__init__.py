@@ -12,7 +12,7 @@ from toll_opt.design.reproduce.rows import Row
 from toll_opt.errors import unknown
 from toll_opt.results import Result
 
-__all__ = ["PAPERS", "Reproduction", "reproduce"]
+__all__ = ["PAPERS", "Reproduction", "Row", "reproduce"]
 
 # Each has a module of its name here, with `rows(sioux_falls)`.
 PAPERS = ("yildirim-hearn", "stewart-ge", "stankova-bliemer", "sharon", "yang-saigal-zhou")
@@ -20,15 +20,19 @@ PAPERS = ("yildirim-hearn", "stewart-ge", "stankova-bliemer", "sharon", "yang-sa
 
 @dataclass(frozen=True)
 class Reproduction(Result):
+    """Published figures beside those computed here, a row each."""
+
     rows: tuple[Row, ...]
     preview_rows = 10_000
 
     def to_dict(self) -> dict[str, Any]:
+        """How many rows agree and disagree, and the rows themselves."""
         agreeing = sum(row.agrees for row in self.rows)
         counts = {"agree": agreeing, "disagree": len(self.rows) - agreeing}
         return {**counts, "rows": [asdict(row) for row in self.rows]}
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """The rows, indexed by paper and quantity."""
         rows = pd.DataFrame([asdict(row) for row in self.rows], dtype=object)
         return {"rows": rows.set_index(["paper", "quantity"])}
 

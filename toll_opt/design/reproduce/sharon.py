@@ -21,6 +21,7 @@ _OWN_PEAK = "The paper's demand profile, capacities and signals are unpublished;
 
 
 def rows(sioux_falls: Path | None) -> list[Row]:
+    """Proposition 2, table 2 and Model C; and Models A and B, given Sioux Falls' folder."""
     found = [_marginal_cost(), _oscillation(), *_microsimulation()]
     if sioux_falls is not None:
         problem = load(sioux_falls)
@@ -33,7 +34,7 @@ def _marginal_cost() -> Row:
     steady = DayToDayOracle(problem).evaluate(DeltaTolling(4)).total_travel_time
     ratio = steady / assign(problem, "so").total_travel_time
     quantity = "Proposition 2: steady travel time at β = 4 over the optimum's, Nine Node"
-    return within(_PAPER, quantity, 1.0, ratio, 1e-5)
+    return within(_PAPER, quantity, 1.0, ratio, DayToDayOracle.tolerance)
 
 
 def _oscillation() -> Row:
@@ -55,13 +56,16 @@ def _day_to_day(problem: Problem) -> Iterator[Row]:
 
 def _vehicles(problem: Problem) -> Iterator[Row]:
     oracle = VehicleOracle(sharon.SIOUX_FALLS_PEAK.apply(problem))
-    smooth, case = appraise(oracle, DeltaTolling(4, 1e-4)), "Model B, Sioux Falls"
+    smooth = appraise(oracle, DeltaTolling(4, 1e-4))
+    case = "Model B, Sioux Falls"
     for beta, label, runs in ((0, "no toll", smooth.untolled), (4, "β = 4", smooth.tolled)):
-        published, minutes = sharon.VEHICLE_MINUTES[beta], runs["average_travel_time"].mean()
+        published = sharon.VEHICLE_MINUTES[beta]
+        minutes = runs["average_travel_time"].mean()
         yield within(
             _PAPER, f"{case}: minutes a trip, {label}", published, minutes, _ROUNDING, _OWN_PEAK
         )
-    gain, published = smooth.welfare_gain, sharon.VEHICLE_WELFARE_GAIN
+    gain = smooth.welfare_gain
+    published = sharon.VEHICLE_WELFARE_GAIN
     quantity = f"{case}: % welfare gain at β = 4, R = 10⁻⁴"
     agrees = gain.low <= published <= gain.high
     yield Row(_PAPER, quantity, published, _text(gain), agrees, _OWN_PEAK)

@@ -13,9 +13,14 @@ from toll_opt.oracles.dynamic import DensityTolls
 
 _PAPER = "stankova-bliemer"
 _RECONSTRUCTED = "A reconstruction: the paper lacks its network figure, loader and value of time."
+# How far a figure may be from the published one, and agree.
+_TOTAL = 0.005  # of the published total
+_TOLL = 0.1  # euros
+_SAVING = 0.5  # percentage points
 
 
 def rows(sioux_falls: Path | None) -> list[Row]:
+    """The two small games, and the totals and tolls of table 3. None needs Sioux Falls."""
     return [*_examples(), *_case()]
 
 
@@ -24,11 +29,11 @@ def _case() -> Iterator[Row]:
     assert isinstance(result, DynamicTolls)
     totals = {name: outcome.total_travel_time for name, outcome in result.outcomes.items()}
     for name, total in TOTALS.items():
-        yield within(_PAPER, f"{name}: total", total, totals[name], 0.005 * total, _RECONSTRUCTED)
+        yield within(_PAPER, f"{name}: total", total, totals[name], _TOTAL * total, _RECONSTRUCTED)
     for name, parameters in PARAMETERS.items():
         for key, value in parameters.items():
             ours = result.schemes[name].parameters[key]
-            yield within(_PAPER, f"{name}: toll {key}", value, ours, 0.1, _RECONSTRUCTED)
+            yield within(_PAPER, f"{name}: toll {key}", value, ours, _TOLL, _RECONSTRUCTED)
     orders = [" > ".join(sorted(t, key=t.__getitem__, reverse=True)) for t in (TOTALS, totals)]
     note = "Nesting forces much of it: a richer family starts from a poorer one's best."
     yield Row(_PAPER, "order of the schemes", orders[0], orders[1], orders[0] == orders[1], note)
@@ -41,7 +46,7 @@ def _published_rule(untolled: float) -> Row:
     published = round(100 * (1 - TOTALS["flow-dependent"] / TOTALS["no toll"]), 1)
     ours = 100 * (1 - tolled.total_travel_time / untolled)
     note = "1.8 − 4.2 × density is zero above 0.43 veh/km, so it charges next to nobody."
-    return within(_PAPER, "saving of the published rule, %", published, ours, 0.5, note)
+    return within(_PAPER, "saving of the published rule, %", published, ours, _SAVING, note)
 
 
 def _examples() -> Iterator[Row]:

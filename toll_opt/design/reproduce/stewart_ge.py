@@ -9,21 +9,29 @@ from toll_opt.design.reproduce.rows import Row, within
 from toll_opt.design.studies import run
 
 _PAPER = "stewart-ge"
-_TOTAL, _SAVING, _TOLL = 0.005, 0.15, 0.04  # two shares, and minutes
+# How far a figure may be from the published one, and agree.
+_TOTAL = 0.005  # of the published total
+_SAVING = 0.15  # of the published saving
+_TOLL = 0.04  # minutes
+_ROUND_OFF = 1e-9
 _UNEXPLAINED = "Network 2's totals are 12 to 23% below the published ones, for no known reason."
 _REPAIRED = "With link 0 at 1.20 km, as in network 2; chosen after the printed 1.25 missed."
 
 
 def rows(sioux_falls: Path | None) -> list[Row]:
+    """Each case's totals, saving, path tolls and ranking. None needs Sioux Falls."""
     return [row for case in PUBLISHED for row in _case(case)]
 
 
 def _case(case: str) -> Iterator[Row]:
-    result, published = run(case), PUBLISHED[case]
+    result = run(case)
+    published = PUBLISHED[case]
     assert isinstance(result, DynamicTolls)
-    scheme, first = result.schemes["ranked"], case.endswith("two-link")
+    scheme = result.schemes["ranked"]
+    first = case.endswith("two-link")
     label = "network 1" if first else f"network 2, case {case[-1]}"
-    untolled, best = result.untolled.total_travel_time, scheme.outcome.total_travel_time
+    untolled = result.untolled.total_travel_time
+    best = scheme.outcome.total_travel_time
     note = _REPAIRED if first else _UNEXPLAINED
     for name, theirs, ours in (
         ("untolled", published.untolled, untolled),
@@ -36,9 +44,16 @@ def _case(case: str) -> Iterator[Row]:
         _PAPER, f"{label}: saving", round(saving, 3), untolled - best, _SAVING * saving, rough
     )
     for path, toll in published.tolls.items():
-        note = "The paper's text tolls path 2, the slower, where a toll gains nothing." * first
+        note = "The paper's text tolls path 2, the slower, where a toll gains nothing."
         ours = scheme.parameters.get(path, 0.0)
-        yield within(_PAPER, f"{label}: toll on path {path}", toll, ours, _TOLL + 1e-9, note)
+        yield within(
+            _PAPER,
+            f"{label}: toll on path {path}",
+            toll,
+            ours,
+            _TOLL + _ROUND_OFF,
+            note if first else "",
+        )
     if not first and scheme.ranking is not None:
         order = tuple(scheme.ranking.index)
         yield Row(

@@ -15,9 +15,15 @@ from toll_opt.design.reproduce.rows import Row, within
 
 PAPER = "yang-saigal-zhou"
 _REFERENCE = "An independent solution of the paper's program; the paper prints no prices."
+# Half of the last digit that is given of each figure.
+_HOURS = 5e-5
+_PRICE = 5e-4
+_FLOW = 0.05
+_REVENUE = 0.005
 
 
 def rows(sioux_falls: Path | None) -> list[Row]:
+    """The grid's sizes, and the prices at each steady speed. None needs Sioux Falls."""
     corridor = load_corridor(PAPER)
     cells = tuple((corridor.entrance_cells + 1).tolist())
     same = cells == published.ENTRANCE_CELLS
@@ -25,8 +31,8 @@ def rows(sioux_falls: Path | None) -> list[Row]:
     found = [
         within(PAPER, "cells", published.CELLS, corridor.cells, 0, "Of 0.5 mi, misprinted as 5."),
         Row(PAPER, "cells of the entrances", str(published.ENTRANCE_CELLS), str(cells), same),
-        within(PAPER, "time step, hours", published.STEP_HOURS, corridor.step, 5e-5),
-        within(PAPER, "length of the run, hours", published.RUN_HOURS, hours, 5e-5),
+        within(PAPER, "time step, hours", published.STEP_HOURS, corridor.step, _HOURS),
+        within(PAPER, "length of the run, hours", published.RUN_HOURS, hours, _HOURS),
     ]
     for speed in published.STEADY_STATES:
         found += _steady_rows(corridor, speed)
@@ -43,14 +49,15 @@ def _steady_rows(corridor: Corridor, speed: int) -> list[Row]:
         steps=int(corridor.entrance_cells[-1]) + 1,
     )
     outcome = CorridorOracle(steady).evaluate(RollingHorizon(steady, method="ipopt"))
-    last, reference = outcome.detail["pairs"].tail(3), published.STEADY_STATES[speed]
+    last = outcome.detail["pairs"].tail(len(steady.pairs.names))
+    reference = published.STEADY_STATES[speed]
     figures = [
-        (f"price at entrance {position + 1}", price, last["price"].iloc[position], 5e-4)
+        (f"price at entrance {position + 1}", price, last["price"].iloc[position], _PRICE)
         for position, price in enumerate(reference.prices)
     ]
     figures += [
-        ("flow", reference.flow, last["demand"].sum(), 0.05),
-        ("revenue an hour", reference.revenue, last["price"] @ last["demand"], 0.005),
+        ("flow", reference.flow, last["demand"].sum(), _FLOW),
+        ("revenue an hour", reference.revenue, last["price"] @ last["demand"], _REVENUE),
     ]
     return [
         within(PAPER, f"{speed} mph: {name}", expected, found, tolerance, _REFERENCE)

@@ -32,6 +32,7 @@ _NOTES = {
 
 
 def rows(sioux_falls: Path | None = None) -> list[Row]:
+    """Every figure of tables 3 to 8, in the tables' order. None needs Sioux Falls."""
     found: list[Row] = []
     for case in _LABELS:
         schemes = published.SCHEMES if case in published.BOOTHS else ["mscp"]
@@ -48,14 +49,16 @@ def _row(quantity: str, printed: float, computed: float, note: str = "") -> Row:
 
 
 def _assignment_rows(case: str, found: Assignment) -> Iterator[Row]:
-    key, demand = (case, found.principle), found.problem.demand
+    key = (case, found.principle)
+    demand = found.problem.demand
     assert isinstance(demand, VariableDemand)
     by_pair, by_link = (
         f"table {table}, {_LABELS[case]} {found.principle.upper()},"
         for table in ((6, 7) if case == "cdam" else (3, 4))
     )
     for at, pair in enumerate(published.PAIRS):
-        own, name = demand.pairs.index(pair), "→".join(pair)
+        own = demand.pairs.index(pair)
+        name = "→".join(pair)
         yield _row(f"{by_pair} trips {name}", published.TRIPS[key][at], found.trips[own])
         if key in published.WORTH:
             worth = demand.inverse(found.trips)[own]
@@ -70,7 +73,8 @@ def _assignment_rows(case: str, found: Assignment) -> Iterator[Row]:
         printed = published.ENTROPIES[found.principle]
         totals = entropy, found.total_cost, found.total_cost - entropy
     else:
-        names, printed = ("user benefit", "total cost", "net benefit"), published.BENEFITS[key]
+        names = ("user benefit", "total cost", "net benefit")
+        printed = published.BENEFITS[key]
         totals = found.user_benefit, found.total_cost, found.net_benefit
     for name, figure, total in zip(names, printed, totals, strict=True):
         yield _row(f"{by_link} {name}", figure, total)
@@ -88,16 +92,20 @@ def _link_rows(
 def _charge_rows(
     label: str, printed: Mapping[str, float], comparison: Comparison, values: FloatArray
 ) -> Iterator[Row]:
-    network, printed, values = comparison.problem.network, dict(printed), values.copy()
+    network = comparison.problem.network
+    printed = dict(printed)
+    values = values.copy()
     if comparison.problem.constraints:
-        at, total = network.positions(_IN_SERIES), sum(printed.pop(a, 0.0) for a in _IN_SERIES)
+        at = network.positions(_IN_SERIES)
+        total = sum(printed.pop(a, 0.0) for a in _IN_SERIES)
         yield _row(f"{label} 6-8 and 8-4", round(total, 2), values[at].sum(), _SERIES_NOTE)
         values[at] = 0.0
     yield from _link_rows(label, printed, network.links, values)
 
 
 def _scheme_rows(case: str, comparison: Comparison) -> Iterator[Row]:
-    table, mscp = f"table {5 if case == 'edc' else 8}, {_LABELS[case]}", comparison.schemes["mscp"]
+    table = f"table {5 if case == 'edc' else 8}, {_LABELS[case]}"
+    mscp = comparison.schemes["mscp"]
     yield from _charge_rows(f"{table} mscp, charge", published.MSCP[case], comparison, mscp.charge)
     if case == "edc":
         yield from _charge_rows(f"{table}, γ", published.GAMMA, comparison, mscp.constraint_cost)
@@ -105,7 +113,8 @@ def _scheme_rows(case: str, comparison: Comparison) -> Iterator[Row]:
         yield _row(f"{table}, γ·v", published.CONSTRAINT_REVENUE, figures["constraint_revenue"])
         yield _row(f"{table}, β·v", published.TOLL_REVENUE, figures["toll_revenue"])
     for at, (name, design) in enumerate(comparison.schemes.items()):
-        label, goal = f"{table} {name},", design.scheme.objective
+        label = f"{table} {name},"
+        goal = design.scheme.objective
         yield _row(f"{label} revenue", published.REVENUE[case], design.revenue)
         note = "" if goal in (None, "booths") else _TIE_NOTE
         yield _row(f"{label} booths", published.BOOTHS[case][at], design.booths, note)

@@ -8,12 +8,15 @@ from scipy.special import stdtrit
 
 
 class Interval(NamedTuple):
+    """A sample's mean, and the ends of its confidence interval."""
+
     mean: float
     low: float
     high: float
 
     @property
     def half_width(self) -> float:
+        """The margin of error, as in mean ± margin."""
         return (self.high - self.low) / 2
 
 

@@ -13,6 +13,7 @@ from toll_opt.design.tuning.runs import (
     Job,
     Objective,
     Runs,
+    Stage,
     Task,
     direction,
     open_runs,
@@ -20,16 +21,19 @@ from toll_opt.design.tuning.runs import (
 from toll_opt.design.tuning.verdict import BASELINE, Verdict, reach_verdict
 from toll_opt.errors import InputError, SolveError, TimeLimitError, listing, unknown
 from toll_opt.network.arrays import FloatArray, column
+from toll_opt.network.limits import TollRules
 from toll_opt.oracles.interface import Oracle, Policy, PolicyFamily
+from toll_opt.oracles.policies.fixed import as_family
 from toll_opt.solvers.search.box import Point, Spent
 from toll_opt.solvers.search.methods import Search, grid_points, minimise
 
 _ROUND_OFF = 1e-9  # a relative gain on the start that is no reason to leave it
+_SAME = 1e-6  # how far, relatively, a fresh run may be from the search's without remark
 
 
 def tune(
     oracle: Oracle,
-    family: PolicyFamily,
+    family: PolicyFamily | TollRules | Sequence[str],
     search: Search | None = None,
     *,
     objective: Objective = "total_travel_time",
@@ -40,6 +44,7 @@ def tune(
     """The best policy of the family that the search finds. It is not proven to be the best.
 
     Args:
+        family: a policy family; or toll rules, or a list of links, for the fixed tolls they allow.
         objective: `total_travel_time`, or a function of an `Outcome`, to minimise; or `welfare`,
             `revenue` or `throughput`, to maximise.
         start: parameters by name or in order; by default each is as near 0 as its bounds allow.
@@ -50,7 +55,9 @@ def tune(
     Raises:
         SolveError: if no evaluation succeeds.
     """
-    search, sign = search or Search(), direction(objective)
+    search = search or Search()
+    sign = direction(objective)
+    family = as_family(family, oracle)
     names, bounds = _bounds(family)
     origin = _start(start, names, bounds)
     first = Job(tuple(origin.tolist()), search.seed, "first")
@@ -117,30 +124,35 @@ def _start(
                 f"{name} starts at {value:g}, outside its bounds [{lower:g}, {upper:g}]. "
                 "Move the start or the bounds."
             )
-    return point + 0.0
+    return point + 0.0  # turns −0 into 0
 
 
 def _at_bounds(names: list[str], winner: Point, bounds: FloatArray) -> list[str]:
     ends = zip(names, winner, bounds, strict=True)
     capped = [name for name, value, (lower, upper) in ends if lower < upper == value]
-    return [f"At the upper bound, where more might do better: {listing(capped)}."] * bool(capped)
+    return [f"At the upper bound, where more might do better: {listing(capped)}."] if capped else []
 
 
 class _Trials:
     """The function that a method minimises. It keeps a record of every point."""
 
     def __init__(self, runs: Runs, search: Search, sign: int, budget: int) -> None:
-        self.runs, self.search, self.sign, self.budget = runs, search, sign, budget
+        self.runs = runs
+        self.search = search
+        self.sign = sign
+        self.budget = budget
         self.deadline = progress.Deadline(search.time_limit)
         self.records: dict[Point, Record] = {}
-        self.best, self.warm, self.cut_short = np.inf, False, False
+        self.best = np.inf
+        self.warm = False
+        self.cut_short = False
 
     def __call__(self, points: Sequence[Point]) -> list[float]:
-        seeds, starting = self.search.seeds, not self.records
+        seeds = self.search.seeds
+        starting = not self.records
+        stage: Stage = "warm" if self.warm else "cold"
         jobs = [
-            Job(point, seed, "first" if starting else "warm" if self.warm else "cold")
-            for point in points
-            for seed in seeds
+            Job(point, seed, "first" if starting else stage) for point in points for seed in seeds
         ]
         done = self.runs.do(jobs, progress.Deadline() if starting else self.deadline, self._say)
         if starting and done[0]:
@@ -166,7 +178,8 @@ class _Trials:
 
     def conclude(self, others: Sequence[str], has_judge: bool) -> tuple[Point, Verdict]:
         """The winner, and what fresh runs say of it."""
-        winner, start = self._winner(), next(iter(self.records))
+        winner = self._winner()
+        start = next(iter(self.records))
         searched = self.records[winner]["value"]
         verdict = reach_verdict(self.runs, self.search, winner, self.records[winner], others)
         if has_judge and verdict.fresh and winner != start:
@@ -174,7 +187,7 @@ class _Trials:
             if second.fresh and self.sign * second.value < self.sign * verdict.value:
                 second.notes.append("The start is kept: judged afresh, it beat the search's best.")
                 return start, second
-        if not (has_judge or verdict.interval or np.isclose(verdict.value, searched, rtol=1e-6)):
+        if not (has_judge or verdict.interval or np.isclose(verdict.value, searched, rtol=_SAME)):
             verdict.notes.append(
                 f"The search saw {searched:.8g} here, and a fresh run gives {verdict.value:.8g}. "
                 "The oracle is loosely converged, ignores its seed, or has been changed."
@@ -185,10 +198,11 @@ class _Trials:
         if not self.records:
             raise TimeLimitError("The search was stopped before its first evaluation ended.")
         if self.best == np.inf:
-            kept = " The journal keeps failures: delete it once the cause is mended."
+            first = next(iter(self.records.values()))["message"]
+            advice = " The journal keeps failures: delete it once the cause is mended."
             raise SolveError(
                 f"None of the {len(self.records)} points tried gave a usable outcome. The first: "
-                f"{next(iter(self.records.values()))['message']}{kept * bool(self.search.journal)}"
+                f"{first}{advice if self.search.journal else ''}"
             )
         start = next(iter(self.records))
         if self._loss(start) <= self.best + _ROUND_OFF * abs(self.best):

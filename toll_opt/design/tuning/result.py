@@ -86,6 +86,7 @@ class Tuning(Result):
         return tables
 
     def to_dict(self) -> dict[str, Any]:
+        """The winner's parameters and figures, the references', and how the search went."""
         tolls = {"tolls": dict(self.policy.tolls)} if isinstance(self.policy, FixedTolls) else {}
         return {
             "method": self.search.method,

@@ -22,6 +22,7 @@ from toll_opt.solvers.search.methods import Search
 from toll_opt.solvers.search.remote import open_runner
 
 Objective: TypeAlias = str | Callable[[Outcome], float]
+Stage: TypeAlias = Literal["first", "cold", "warm", "final"]
 
 
 def direction(objective: Objective) -> int:
@@ -43,7 +44,7 @@ class Job(NamedTuple):
 
     policy: Point | str
     seed: int
-    stage: Literal["first", "cold", "warm", "final"]
+    stage: Stage
     keep_outcome: bool = False
 
     @property
@@ -70,6 +71,7 @@ class Task:
     _anchor: Outcome | None = None
 
     def __call__(self, job: Job) -> tuple[Record, Outcome | None]:
+        """The job's record, and its outcome if that is to be kept. An error is a failed run."""
         started = time.perf_counter()
         try:
             outcome = self._evaluate(job)
@@ -103,12 +105,15 @@ class Task:
     def _record(self, outcome: Outcome) -> Record:
         objective = self.objective
         value = _number(objective(outcome) if callable(objective) else getattr(outcome, objective))
-        status, message = "ok", ""
+        status = "ok"
+        message = ""
         if not outcome.converged:
-            status, message = "unconverged", "The oracle did not converge."
+            status = "unconverged"
+            message = "The oracle did not converge."
         elif value is None:
             name = "objective" if callable(objective) else objective
-            status, message = "failed", f"The {name} is missing, or is not a finite number."
+            status = "failed"
+            message = f"The {name} is missing, or is not a finite number."
         figures = {name: _number(getattr(outcome, name)) for name in (*FIGURES, "gap")}
         warms = outcome.state is not None
         return {"status": status, "value": value, **figures, "message": message, "warms": warms}

@@ -23,9 +23,12 @@ from toll_opt.oracles.static import StaticEquilibrium, assignment_outcome
 from toll_opt.solvers.engine.assign import assign
 
 _TIGHT = 1e-10  # the loosest gap of the final figures
+_RULES = {"tollable", "lower", "upper", "shared", "per_distance", "step", "min_toll"}
 
 
 class ExternalSettings(Section):
+    """The `[tune.external]` table: the program to run, and its seconds a run."""
+
     command: tuple[str, ...]
     time_limit: PositiveFloat = 600.0
 
@@ -39,6 +42,8 @@ class TuneSettings(Section):
     upper: float | dict[str, float] | None = None
     shared: tuple[tuple[str, ...], ...] = ()
     per_distance: bool = False
+    step: PositiveFloat | None = None
+    min_toll: PositiveFloat | None = None
     objective: Literal["total_travel_time", "welfare", "revenue", "throughput"] | None = None
     start: dict[str, float] | None = None
     gap: PositiveFloat | None = None
@@ -59,6 +64,7 @@ class TuneSettings(Section):
 
 
 def run_study(study: Study, options: RunOptions) -> Tuning:
+    """Tune the study's tolls, and set them beside no toll and, if static, the first best."""
     settings = study.settings(TuneSettings)
     search = settings.search.search(options)
     problem = options.problem(study) if study.has_network or not settings.external else None
@@ -82,32 +88,17 @@ def run_study(study: Study, options: RunOptions) -> Tuning:
 
 
 def _family(settings: TuneSettings, problem: Problem | None) -> tuple[LinkTolls, tuple[str, ...]]:
-    """The tolls to tune, within the problem's own limits too."""
+    """The tolls to tune, within the problem's own limits too, and notes on their bounds."""
+    rules = Pricing(**settings.model_dump(include=_RULES))
     if problem is None:
         if settings.upper is None or settings.per_distance:
             raise InputError("Without a network, give tune.upper, and leave out per_distance.")
-        upper, shared = settings.upper, settings.shared
-        return LinkTolls(settings.tollable, settings.lower, upper, shared=shared), ()
+        return LinkTolls.of(rules), ()
     if problem.limits.min_revenue is not None or problem.limits.max_revenue is not None:
         raise InputError(
             'A tune study can\'t hold revenue to a range. Remove it, or set kind = "second-best".'
         )
-    shape = settings.model_dump(include={"tollable", "lower", "upper", "shared", "per_distance"})
-    found = Pricing(**shape).parameters(problem)
-    links = problem.network.links
-    parameter = {links[row]: int(k) for row, k in zip(*found.matrix.nonzero(), strict=True)}
-    lengths = {link: problem.network.length[links.index(link)] for link in settings.tollable}
-    family = LinkTolls(
-        settings.tollable,
-        {link: found.lower[k] for link, k in parameter.items()},
-        {link: found.upper[k] for link, k in parameter.items()},
-        shared={
-            name: [link for link in settings.tollable if parameter[link] == k]
-            for k, name in enumerate(found.names)
-        },
-        lengths=lengths if settings.per_distance else None,
-    )
-    return family, found.notes
+    return LinkTolls.of(rules, problem), rules.parameters(problem).notes
 
 
 def _oracles(
@@ -115,7 +106,8 @@ def _oracles(
 ) -> tuple[Oracle, Oracle | None]:
     """The oracle of the search, and a tighter one for the final figures if it is loose."""
     if program := settings.external:
-        limit, folder = program.time_limit, study.path.parent
+        limit = program.time_limit
+        folder = study.path.parent
         return ExternalProgram(program.command, family.links, time_limit=limit, folder=folder), None
     assert problem is not None
     gap = settings.gap or _TIGHT

@@ -18,6 +18,8 @@ BASELINE = "baseline"
 
 @dataclass
 class Verdict:
+    """The final figures of a `Tuning`. They are not `fresh` if they are only the search's own."""
+
     value: float
     outcome: Outcome
     fresh: bool = True
@@ -35,7 +37,8 @@ def reach_verdict(
     jobs = [Job(winner, seed, "final", keep_outcome=seed == seeds[0]) for seed in seeds]
     jobs += [Job(name, seed, "final") for name in others for seed in seeds]
     done = runs.do(jobs, progress.Deadline(), lambda n: f"Final run {n} of {len(jobs)}")
-    own, theirs = done[: len(seeds)], done[len(seeds) :]
+    own = done[: len(seeds)]
+    theirs = done[len(seeds) :]
     if fault := _fault(own):
         note = f"The figures are the search's own, as the winner's fresh run {fault}"
         outcome = replace(_outcome(searched), converged=not all(own))

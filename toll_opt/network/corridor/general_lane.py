@@ -12,6 +12,7 @@ from toll_opt.network.corridor.speed import SpeedDensity
 from toll_opt.network.scalars import require_positive
 
 OPEN = -1.0  # in place of a boundary's flow: the road goes on as it is in the end cell
+_ROUND_OFF = 1e-6  # by which, relatively, a wave may outrun a cell a step
 
 
 class Grid(NamedTuple):
@@ -42,7 +43,7 @@ class GeneralLane:
         source, reversion, volatility: a, b ≤ 0 and σ. Density is drawn towards −a/b.
         inflow: the flow that seeks to enter at milepost 0. What finds no room is lost.
         outflow_limit: the most that can leave the far end. `None` leaves an end open.
-        lanes: how many share the traffic that the managed lane takes away.
+        lanes: the number over which the traffic that the managed lane takes away is spread.
     """
 
     speed_density: SpeedDensity
@@ -69,8 +70,10 @@ class GeneralLane:
 
     def grid(self, centres: FloatArray, step: float, steps: int) -> Grid:
         """The lane on cells with these centres, for so many steps."""
-        curve, cell_length, times = self.speed_density, 2 * centres[0], step * np.arange(steps)
-        if curve.fastest_wave * step > cell_length * (1 + 1e-6):
+        curve = self.speed_density
+        cell_length = 2 * centres[0]
+        times = step * np.arange(steps)
+        if curve.fastest_wave * step > cell_length * (1 + _ROUND_OFF):
             raise InputError(
                 f"The general lane's waves reach a speed of {curve.fastest_wave:.4g}, above the "
                 f"managed lane's {cell_length / step:.4g}, which sets the time step. Raise the "

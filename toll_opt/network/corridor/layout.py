@@ -98,7 +98,8 @@ class Corridor:
         entrances = _places(self.entrances, "entrances")
         set_fields(self, pairs=_pairs(entrances, _places(self.exits, "exits")))
         cells = max(round(self.length / self.cell_length), 1)
-        if cells * (rows := self.steps + _LOOK_AHEAD * cells) > _LARGEST_GRID:
+        rows = self.steps + _LOOK_AHEAD * cells
+        if cells * rows > _LARGEST_GRID:
             raise TooLargeError(
                 f"{cells:,} cells for {self.steps:,} steps are too many. Lengthen cell_length, or "
                 "take fewer steps."
@@ -117,10 +118,12 @@ class Corridor:
 
     @property
     def length(self) -> float:
+        """The milepost of the last exit."""
         return float(self.pairs.end.max())
 
     @property
     def cells(self) -> int:
+        """How many cells the general lane is cut into."""
         return self.initial_density.size
 
     @property

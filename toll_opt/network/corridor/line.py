@@ -50,6 +50,7 @@ class Line:
     probability: float
 
     def demand(self, price: FloatArray | float) -> FloatArray:
+        """The logit demand at these prices, by scenario and pair."""
         return np.asarray(self.potential * expit(-self.reluctance - self.eta * price))
 
     @cached_property
@@ -117,20 +118,23 @@ def characteristic_line(
         arriving: by pair, the managed lane's flow that reaches its entrance bound for its exit.
         throughput_weight: w in (1 − w)·revenue + w·throughput.
     """
-    pairs, demand = corridor.pairs, corridor.demand
+    pairs = corridor.pairs
+    demand = corridor.demand
     check_aims(throughput_weight, fallback)
     if entrance not in pairs.entrances:
         raise unknown("entrance", entrance, pairs.entrances)
     first = pairs.entrances.index(entrance)
-    on_line, own = np.flatnonzero(pairs.entrance >= first), pairs.entrance == first
+    on_line = np.flatnonzero(pairs.entrance >= first)
+    own = pairs.entrance == first
     saved = _scenarios(hours_saved, own)[:, on_line]
     delay = corridor.entrance_cells[pairs.entrance[on_line]] - corridor.entrance_cells[first]
+    potential = demand.potential[corridor.step_at(time) + delay, on_line]
     passes = pairs.passes[first:]
     line = Line(
         pairs=pairs.names[on_line[0] :],
         entrances=pairs.entrances[first:],
         own=int(own.sum()),
-        potential=demand.potential[corridor.step_at(time) + delay, on_line] + 0 * saved,
+        potential=np.tile(potential, (len(saved), 1)),
         reluctance=demand.gamma[on_line] - demand.alpha[on_line] * saved,
         eta=demand.eta[on_line],
         passes=passes[:, on_line],
@@ -149,6 +153,7 @@ def characteristic_line(
 
 
 def check_aims(throughput_weight: float, fallback: str) -> None:
+    """Refuse a weight outside 0 to 1, and a fallback that is not known."""
     if not 0 <= throughput_weight <= 1:
         raise InputError("throughput_weight must lie between 0 (revenue) and 1 (throughput).")
     if fallback not in ("top-price", "closure"):
@@ -165,7 +170,8 @@ def _scenarios(hours_saved: ArrayLike, own: BoolArray) -> FloatArray:
 
 def _with_closures(line: Line, entrance: Any) -> Line:
     """Going down the road, close each entrance whose traffic at the top price would not fit."""
-    least, closed = line.demand(line.max_price), line.closed.copy()
+    least = line.demand(line.max_price)
+    closed = line.closed.copy()
     load = np.zeros(line.overloaded.shape)
     for position in range(len(line.entrances)):
         here = entrance == position

@@ -49,7 +49,8 @@ def sample(
     quantity: Varying, name: str, mileposts: ArrayLike, times: ArrayLike, sign: int = 0
 ) -> FloatArray:
     """A row a time and a column a milepost. A `sign` of 1 or −1 refuses the other sign."""
-    where, when = np.array(mileposts, float).reshape(1, -1), np.array(times, float).reshape(-1, 1)
+    where = np.array(mileposts, float).reshape(1, -1)
+    when = np.array(times, float).reshape(-1, 1)
     given = quantity(where, when) if callable(quantity) else quantity
     try:
         if not callable(quantity) and not isinstance(quantity, Real):
@@ -70,6 +71,7 @@ def sample(
 
 
 def increasing(values: ArrayLike, name: str) -> FloatArray:
+    """A list of finite, strictly rising numbers as an array. Anything else is refused by name."""
     try:
         points = np.array(values, float)
     except (TypeError, ValueError):

@@ -47,7 +47,8 @@ class SpeedDensity(ABC):
         corners = [0, self.critical_density, self.jam_density]
         density = np.interp(np.arange(2 * _PIECES + 1), [0, _PIECES, 2 * _PIECES], corners)
         speed = np.array(self.speed(density), float)
-        rise, rounding = np.diff(density * speed), _ROUND_OFF * speed[0]
+        rise = np.diff(density * speed)
+        rounding = _ROUND_OFF * speed[0]
         falls = speed[0] > 0 and (np.diff(speed) <= rounding).all() and abs(speed[-1]) <= rounding
         if not falls or (rise[:_PIECES] < -rounding).any() or (rise[_PIECES:] > rounding).any():
             raise InputError(
@@ -74,6 +75,7 @@ class Greenshields(SpeedDensity):
         require_positive(free_flow_speed=self.free_flow_speed, jam_density=self.jam_density)
 
     def speed(self, density: FloatArray) -> FloatArray:
+        """A straight fall from the free-flow speed to zero."""
         return self.free_flow_speed * (1 - density / self.jam_density)
 
 
@@ -97,6 +99,7 @@ class TriangularSpeeds(SpeedDensity):
             )
 
     def speed(self, density: FloatArray) -> FloatArray:
+        """The free-flow speed up to the critical density, then the falling flow over density."""
         relation = Triangular(self.free_flow_speed, self.capacity, self.jam_density)
         critical = float(relation.critical_density[0])
         wave = float(relation.congested.speed[0])
@@ -115,5 +118,6 @@ class MeasuredSpeeds(SpeedDensity):
         self.jam_density = float(density[-1])
 
     def speed(self, density: FloatArray) -> FloatArray:
+        """The interpolated flow over density. Below the first density, the first speed holds."""
         density = np.maximum(density, self._density[0])
         return np.asarray(np.interp(density, self._density, self._flow) / density)

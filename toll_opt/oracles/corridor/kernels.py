@@ -10,6 +10,7 @@ from toll_opt.network.corridor.general_lane import Grid
 from toll_opt.solvers.jit import Kernel
 
 _CREEP = 0.01  # of the free-flow speed: the pace of a trip through a standstill, so that it ends
+_SPARE_STEPS = 4  # simulated past a trip's expected end, so that it is seldom driven again
 
 
 def _speed_and_slope(grid: Grid, density: float) -> tuple[float, float]:
@@ -46,16 +47,22 @@ def _advance(
     The flux between cells is the lesser of what one half-cell can send and the next can take.
     """
     noise, exchange = forcing
-    ratio, critical = grid.step / grid.cell_length, grid.critical_density
-    capacity, spread = _flow(grid, critical), math.sqrt(ratio)
-    sending, taking = grid.inflow[step], 0.0
+    ratio = grid.step / grid.cell_length
+    critical = grid.critical_density
+    capacity = _flow(grid, critical)
+    spread = math.sqrt(ratio)
+    sending = grid.inflow[step]
+    taking = 0.0
     for cell in range(density.size):
         here = density[cell]
         speed[cell], slope = _speed_and_slope(grid, here)
         source = grid.source[step, cell] + grid.reversion[step, cell] * here + exchange[cell]
         jump = _half_jump(grid, here, speed[cell] + here * slope, source)
-        entering, leaving = _flow(grid, here - jump), _flow(grid, here + jump)
-        taking, onward = (entering, capacity) if here > critical else (capacity, leaving)
+        entering = _flow(grid, here - jump)
+        leaving = _flow(grid, here + jump)
+        is_congested = here > critical
+        taking = entering if is_congested else capacity
+        onward = capacity if is_congested else leaving
         if cell == 0 and sending < 0:  # beyond an open end lies a copy of the end cell
             sending = onward
         flux = min(sending, taking)
@@ -75,14 +82,16 @@ def _bounded(grid: Grid, density: float) -> float:
 
 def _drive(grid: Grid, speed: FloatArray, milepost: float, end: float, hours: float) -> Any:
     """Drive through fixed speeds until `end` or for `hours`. Returns the milepost and the time."""
-    cell, used = min(int(milepost / grid.cell_length), speed.size - 1), 0.0
+    cell = min(int(milepost / grid.cell_length), speed.size - 1)
+    used = 0.0
     while milepost < end:
         edge = end if cell == speed.size - 1 else min((cell + 1) * grid.cell_length, end)
         pace = max(speed[cell], _CREEP * grid.speeds[0])
         if pace * (hours - used) < edge - milepost:
             return milepost + pace * (hours - used), hours
         used += (edge - milepost) / pace
-        milepost, cell = edge, cell + 1
+        milepost = edge
+        cell = cell + 1
     return milepost, used
 
 
@@ -91,7 +100,8 @@ def _trip(grid: Grid, speeds: FloatArray, step: int, milepost: float, end: float
 
     Returns the hours taken, and whether that last row was needed.
     """
-    hours, last = 0.0, len(speeds) - 1
+    hours = 0.0
+    last = len(speeds) - 1
     for row in range(step, last):
         milepost, used = _drive(grid, speeds[row], milepost, end, grid.step)
         hours += used
@@ -104,6 +114,7 @@ def _trip(grid: Grid, speeds: FloatArray, step: int, milepost: float, end: float
 def advance(
     grid: Grid, step: int, density: FloatArray, forcing: tuple[Any, FloatArray], speed: FloatArray
 ) -> None:
+    """Move `density` on by one step of Godunov's scheme, and write the speeds that it had."""
     _advance(grid, step, density, forcing, speed)
 
 
@@ -131,7 +142,8 @@ def forecast(grid: Grid, now: Any, trips: Any, noise: Any, work: Any, hours: Flo
             density[cell] = observed[cell]
         known = 0
         for trip in range(delay.size):
-            leaves, unfinished = delay[trip], True
+            leaves = delay[trip]
+            unfinished = True
             wanted = leaves + 1
             while unfinished:
                 for row in range(known, min(wanted, len(speeds))):
@@ -140,7 +152,8 @@ def forecast(grid: Grid, now: Any, trips: Any, noise: Any, work: Any, hours: Flo
                     known = row + 1
                 taken, unfinished = _trip(grid, speeds[:known], leaves, start[trip], end[trip])
                 unfinished = unfinished and known < len(speeds)
-                wanted = max(leaves + int(min(taken / grid.step, len(speeds))) + 4, known + 4)
+                expected_end = leaves + int(min(taken / grid.step, len(speeds)))
+                wanted = max(expected_end, known) + _SPARE_STEPS
             hours[0, scenario, trip] = taken
             at_once = _drive(grid, speeds[leaves], start[trip], end[trip], math.inf)
             hours[1, scenario, trip] = at_once[1]

@@ -36,6 +36,7 @@ class CorridorObservation(Observation):
 
 
 def require_pairs(policy: object, corridor: Corridor, links: Sequence[str]) -> None:
+    """Refuse to run a corridor's policy on links that are not that corridor's pairs."""
     if tuple(links) != corridor.pairs.names:
         raise UnsupportedPolicyError(
             f"This {type(policy).__name__} prices the pairs {listing(corridor.pairs.names)}, not "
@@ -47,13 +48,17 @@ class GeneralLaneRun:
     """One random day. `density`, `speed` and `posted` have a row a step."""
 
     def __init__(self, corridor: Corridor, predictor: Predictor, seed: int) -> None:
-        self._corridor, self._predictor = corridor, predictor
-        pairs, shape = corridor.pairs, (corridor.steps, corridor.cells)
+        self._corridor = corridor
+        self._predictor = predictor
+        pairs = corridor.pairs
+        shape = (corridor.steps, corridor.cells)
         self._trips = Trips(pairs.start, pairs.end, np.zeros(len(pairs.names)))
         self._noise = np.random.default_rng([seed, 0]).standard_normal(shape, np.float32)
         self._advance = kernels.advance.sized(self._noise.size)
-        self._now, self._exchange = corridor.initial_density.copy(), np.zeros(corridor.cells)
-        self.density, self.speed = np.empty(shape), np.empty(shape)
+        self._now = corridor.initial_density.copy()
+        self._exchange = np.zeros(corridor.cells)
+        self.density = np.empty(shape)
+        self.speed = np.empty(shape)
         self.posted = np.empty((corridor.steps, len(pairs.names)))
 
     def post(self, step: int) -> None:
@@ -63,6 +68,7 @@ class GeneralLaneRun:
         self.posted[step] = predict(self._predictor, traffic, self._trips).mean(axis=0)
 
     def advance(self, step: int, exchange: FloatArray) -> None:
+        """Move the traffic on a step, with `exchange` as the source that the managed lane adds."""
         forcing = self._noise[step], exchange
         self._advance(self._corridor.grid, step, self._now, forcing, self.speed[step])
         fading = min(self._corridor.step / _MEMORY, 1.0)
@@ -81,9 +87,13 @@ class ManagedLaneRun:
     """
 
     def __init__(self, corridor: Corridor) -> None:
-        self._corridor, pairs = corridor, corridor.pairs
-        shape, cells = (corridor.steps, len(pairs.names)), corridor.entrance_cells
-        self.price, self.demand, self.wait = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+        self._corridor = corridor
+        pairs = corridor.pairs
+        shape = (corridor.steps, len(pairs.names))
+        cells = corridor.entrance_cells
+        self.price = np.zeros(shape)
+        self.demand = np.zeros(shape)
+        self.wait = np.zeros(shape)
         self.load, self.queue = np.zeros((2, corridor.steps, cells.size))
         # The flow past each pair's entrance that is bound for its exit, after some empty steps.
         self._served = np.zeros((corridor.cells + corridor.steps, shape[1]))
@@ -97,6 +107,7 @@ class ManagedLaneRun:
         self._sent = corridor.cells - np.diff(cells, prepend=cells[0])[pairs.entrance]
 
     def observe(self, step: int, general: GeneralLaneRun) -> CorridorObservation:
+        """What a policy sees at the start of a step. It also works out arrivals and waits."""
         corridor = self._corridor
         self._arriving = self._queued + self._served[step + self._sent, self._feeder]
         # At step 0, row −1 is still empty.
@@ -113,21 +124,29 @@ class ManagedLaneRun:
         )
 
     def advance(self, step: int, price: FloatArray, posted: FloatArray) -> None:
-        corridor, choice = self._corridor, self._corridor.demand
-        entrance, capacity = corridor.pairs.entrance, corridor.capacities
+        """Let drivers choose at these prices and posted times, and queue those who don't fit."""
+        corridor = self._corridor
+        choice = self._corridor.demand
+        entrance = corridor.pairs.entrance
+        capacity = corridor.capacities
         saved = posted - self._free_flow_time - self.wait[step]
         share = expit(choice.alpha * saved - choice.eta * price - choice.gamma)
-        self.price[step], self.demand[step] = price, choice.potential[step] * share
+        self.price[step] = price
+        self.demand[step] = choice.potential[step] * share
         seeking = self._arriving + self.demand[step]
-        self.load[step] = load = np.bincount(entrance, seeking)
+        load = np.bincount(entrance, seeking)
         passing = capacity / np.maximum(load, capacity)
-        self._served[corridor.cells + step] = served = seeking * passing[entrance]
+        served = seeking * passing[entrance]
+        self.load[step] = load
+        self._served[corridor.cells + step] = served
         self._queued = seeking - served
         self.queue[step] = load * (1 - passing) * corridor.step
 
     def exchange(self, step: int) -> FloatArray:
         """The general lane's source by cell: less those who enter, plus those who come back."""
-        corridor, pairs, cells = self._corridor, self._corridor.pairs, self._corridor.cells
+        corridor = self._corridor
+        pairs = self._corridor.pairs
+        cells = self._corridor.cells
         start = corridor.entrance_cells[pairs.entrance]
         end = np.floor(pairs.end / corridor.grid.cell_length + 0.5).astype(np.int64)
         # All who take an exit have passed the last entrance before it.

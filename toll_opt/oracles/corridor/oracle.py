@@ -35,7 +35,8 @@ class CorridorOracle:
     def __init__(
         self, corridor: Corridor, predictor: Predictor | None = None, *, relief: bool = False
     ) -> None:
-        self.corridor, self.relief = corridor, relief
+        self.corridor = corridor
+        self.relief = relief
         self.predictor = predictor or SimulatedTimes(corridor)
         self.links = corridor.pairs.names
 
@@ -49,13 +50,16 @@ class CorridorOracle:
     def evaluate(
         self, policy: Policy, *, seed: int = 0, warm_start: Outcome | None = None
     ) -> Outcome:
+        """Run the day that the seed draws. There is nothing to warm-start."""
         require_signals(self, policy, READINGS)
         if seed < 0:
             raise InputError(f"The seed is {seed}. Give one that is zero or more.")
-        corridor, controller = self.corridor, policy.start(self.links)
+        corridor = self.corridor
+        controller = policy.start(self.links)
         managed = ManagedLaneRun(corridor)
         if self.relief:
-            general, taken = GeneralLaneRun(corridor, self.predictor, seed), None
+            general = GeneralLaneRun(corridor, self.predictor, seed)
+            taken = None
         else:
             general, taken = self._day(seed)
         for step in range(corridor.steps):
@@ -94,7 +98,9 @@ class CorridorOracle:
 def _outcome(
     corridor: Corridor, general: GeneralLaneRun, managed: ManagedLaneRun, taken: FloatArray
 ) -> Outcome:
-    choice, step, demand = corridor.demand, corridor.step, managed.demand
+    choice = corridor.demand
+    step = corridor.step
+    demand = managed.demand
     potential = choice.potential[: corridor.steps]
     totals = _violations(corridor, managed)
     hours = step * (demand * corridor.free_flow_time + (potential - demand) * taken).sum()

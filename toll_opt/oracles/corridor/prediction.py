@@ -14,6 +14,7 @@ from toll_opt.network.scalars import require_count
 from toll_opt.oracles.corridor import kernels
 
 _LARGEST_NOISE = 100_000_000  # draws, of four bytes each
+_NO_SPREAD = 1e-18  # a sum of squared hours that is only round-off
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,9 @@ class SimulatedTimes:
         return self.scenarios if self.corridor.grid.volatility.any() else 1
 
     def __call__(self, traffic: Traffic, trips: Trips) -> FloatArray:
-        corridor, scenarios = self.corridor, self._distinct
+        """The hours that each trip's sign will show, with a row a scenario."""
+        corridor = self.corridor
+        scenarios = self._distinct
         noise = _noise(self.seed, scenarios, corridor.look_ahead, corridor.cells)
         exchange = np.zeros(corridor.cells) if traffic.exchange is None else traffic.exchange
         now = corridor.step_at(traffic.time), checked_density(corridor, traffic.density), exchange
@@ -91,6 +94,7 @@ class CurrentSpeeds:
     corridor: Corridor
 
     def __call__(self, traffic: Traffic, trips: Trips) -> FloatArray:
+        """The hours of each trip at the present speeds, in one row."""
         density = checked_density(self.corridor, traffic.density)
         speed = np.interp(density, *self.corridor.general_lane.speed_density.table)
         return driven(self.corridor, speed[None], trips.start, trips.end)
@@ -116,7 +120,9 @@ def predict(predictor: Predictor, traffic: Traffic, trips: Trips) -> FloatArray:
 
 
 def checked_density(corridor: Corridor, density: Any) -> FloatArray:
-    values, jam = np.array(density, float), corridor.grid.jam_density
+    """A density for each cell, from one number or a list. None may be missing or above jam."""
+    values = np.array(density, float)
+    jam = corridor.grid.jam_density
     if values.shape not in ((), (corridor.cells,)) or not ((values >= 0) & (values <= jam)).all():
         raise InputError(
             f"Give one density, or one for each of the {corridor.cells} cells, between 0 and the "
@@ -135,5 +141,5 @@ def _regressed(taken: FloatArray, seen: FloatArray) -> FloatArray:
     """The least-squares estimate of `taken` from `seen`, column by column."""
     seen = seen - seen.mean(axis=0)
     spread = (seen**2).sum(axis=0)
-    slope = (seen * taken).sum(axis=0) / np.where(spread > 1e-18, spread, np.inf)
+    slope = (seen * taken).sum(axis=0) / np.where(spread > _NO_SPREAD, spread, np.inf)
     return np.asarray(taken.mean(axis=0) + slope * seen)

@@ -55,6 +55,7 @@ class DeltaTolling:
 
     @property
     def needs(self) -> frozenset[Signal]:
+        """Only travel times: neither flows nor the delay function."""
         return frozenset({"travel_time"})
 
     def start(
@@ -76,7 +77,8 @@ class DeltaController:
     ) -> None:
         self.policy = policy
         self.links = tuple(map(str, links))
-        size, known = len(self.links), set(self.links)
+        size = len(self.links)
+        known = set(self.links)
         chosen = known if policy.links is None else set(policy.links)
         if strange := sorted(chosen - known):
             raise unknown("link", strange[0], self.links)
@@ -95,6 +97,7 @@ class DeltaController:
         return self._tolls.copy()
 
     def __call__(self, observation: Observation) -> FloatArray:
+        """Take in the readings, and return the tolls to charge until the next."""
         if not math.isfinite(observation.time):
             raise InputError(f"An observation's time must be finite, not {observation.time}.")
         if observation.time < self._time:
@@ -120,7 +123,8 @@ class DeltaController:
                 "Δ-tolling needs free-flow times. Give free_flow_time to start(), or with an "
                 "observation."
             )
-        policy, delay = self.policy, travel_time - self._free_flow_time
+        policy = self.policy
+        delay = travel_time - self._free_flow_time
         fresh = self._tolled & np.isfinite(delay) & (travel_time >= 0)
         self._readings += fresh
         weight = 1 / self._readings[fresh] if policy.smoothing == "average" else policy.smoothing
@@ -224,6 +228,7 @@ class DeltaFamily:
 
     @property
     def bounds(self) -> Mapping[str, tuple[float, float]]:
+        """The ranges of `beta` and `log10_smoothing`, without one that is held fixed."""
         bounds = {"beta": self.beta} if isinstance(self.beta, tuple) else {}
         if isinstance(self.smoothing, tuple):
             least, greatest = map(math.log10, self.smoothing)
@@ -231,6 +236,7 @@ class DeltaFamily:
         return bounds
 
     def policy(self, parameters: FloatArray) -> DeltaTolling:
+        """Δ-tolling at a point of `bounds`, with the fixed values filled in."""
         beta = parameters[0] if isinstance(self.beta, tuple) else self.beta
         smoothing = 10 ** parameters[-1] if isinstance(self.smoothing, tuple) else self.smoothing
         return DeltaTolling(beta, smoothing, max_toll=self.max_toll, links=self.links)

@@ -15,6 +15,14 @@ from toll_opt.oracles.policies.fixed import TimeOfDayTolls
 
 _SATURATION = 1.25  # the highest occupancy read: a long queue would wind the price up too far
 
+# The ranges that a search covers. A price of 1/η changes the odds of paying by a factor e, so it
+# is the unit of the gains and of the base price.
+_TARGETS = (0.5, 1.1)
+_MOST_GAIN = 2
+_MOST_RESPONSE = 6
+_MOST_BASE_PRICE = 4  # above the least price
+_FACTORS = (0.5, 1.5)  # on a schedule's prices
+
 
 @dataclass(frozen=True, eq=False)
 class OccupancyFeedback:
@@ -43,16 +51,20 @@ class OccupancyFeedback:
 
     @property
     def needs(self) -> frozenset[Signal]:
+        """Only the managed lane's density."""
         return frozenset({"density"})
 
     def start(self, links: Sequence[str]) -> Controller:
-        corridor, pairs = self.corridor, self.corridor.pairs
+        """A controller that starts at the base price, with an empty lane."""
+        corridor = self.corridor
+        pairs = self.corridor.pairs
         require_pairs(self, corridor, links)
         full = corridor.capacities[pairs.entrance] / corridor.free_flow_speed
         on_trip = pairs.passes[pairs.entrance]
         scale = (corridor.free_flow_time / corridor.free_flow_time.max()) ** self.taper
         lowest = min(max(self.base_price, corridor.min_price), corridor.max_price)
-        price, before = np.full(len(links), lowest, float), np.zeros(len(links))
+        price = np.full(len(links), lowest, float)
+        before = np.zeros(len(links))
 
         def charge(seen: Observation) -> FloatArray:
             assert seen.density is not None
@@ -74,21 +86,24 @@ class FeedbackRules:
 
     @property
     def bounds(self) -> Mapping[str, tuple[float, float]]:
-        # A price of 1/η changes the odds of paying by a factor e, so it is the gains' own unit.
-        corridor, unit = self.corridor, 1 / float(self.corridor.demand.eta.min())
+        """A range for each of the rule's settings, scaled to the drivers' response to price."""
+        corridor = self.corridor
+        unit = 1 / float(self.corridor.demand.eta.min())
         return {
-            "target": (0.5, 1.1),
-            "gain": (0.0, 2 * unit),
-            "response": (0.0, 6 * unit),
+            "target": _TARGETS,
+            "gain": (0.0, _MOST_GAIN * unit),
+            "response": (0.0, _MOST_RESPONSE * unit),
             "base_price": (
                 corridor.min_price,
-                min(corridor.min_price + 4 * unit, corridor.max_price),
+                min(corridor.min_price + _MOST_BASE_PRICE * unit, corridor.max_price),
             ),
             "taper": (0.0, 1.0),
         }
 
     def policy(self, parameters: FloatArray) -> OccupancyFeedback:
-        return OccupancyFeedback(self.corridor, *column(parameters, 5, "The parameters").tolist())
+        """The rule with these settings, in the order of `bounds`."""
+        values = column(parameters, len(self.bounds), "The parameters")
+        return OccupancyFeedback(self.corridor, *values.tolist())
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +118,13 @@ class PriceSchedules:
 
     @property
     def bounds(self) -> Mapping[str, tuple[float, float]]:
-        return {f"factor at {time:.6g} h": (0.5, 1.5) for time in self.schedule.times}
+        """The range of the factor at each of the schedule's times."""
+        return {f"factor at {time:.6g} h": _FACTORS for time in self.schedule.times}
 
     def policy(self, parameters: FloatArray) -> TimeOfDayTolls:
-        corridor, schedule = self.corridor, self.schedule
+        """The schedule with every pair's price at each time scaled by that time's factor."""
+        corridor = self.corridor
+        schedule = self.schedule
         factors = column(parameters, len(schedule.times), "The parameters")
         tolls = {
             pair: np.clip(factors * prices, corridor.min_price, corridor.max_price).tolist()

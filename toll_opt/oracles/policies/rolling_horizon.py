@@ -20,6 +20,9 @@ from toll_opt.oracles.interface import READINGS, Controller, Observation, Signal
 from toll_opt.solvers.backends.access import Solvers, solve
 from toll_opt.solvers.dynamic import lane_newton
 
+# Where nearly all drivers pay, price is steep in demand, and a tiny step still matters.
+_IPOPT_OPTIONS = {"tol": 1e-10, "jac_d_constant": "yes", "tiny_step_tol": 0.0}
+
 
 @dataclass(frozen=True, eq=False)
 class RollingHorizon:
@@ -48,9 +51,11 @@ class RollingHorizon:
 
     @property
     def needs(self) -> frozenset[Signal]:
+        """Every reading, and those that only a `CorridorOracle` adds."""
         return READINGS
 
     def start(self, links: Sequence[str]) -> Controller:
+        """A controller that solves each entrance's program at every step, and remembers nothing."""
         require_pairs(self, self.corridor, links)
         return self._control
 
@@ -68,7 +73,8 @@ class RollingHorizon:
             raise InputError("An arriving flow is negative. Give vehicles an hour, zero or more.")
         saved = self._hours_saved(Traffic(time, np.asarray(density)))
         for line in self._lines(time, saved, arriving):
-            price, own = self._price(line), slice(line.own)
+            price = self._price(line)
+            own = slice(line.own)
             demand = line.demand(np.pad(price, (0, len(line.pairs) - line.own)))[0, own]
             mode = np.where(line.at_top[0, own], "top-price", "priced")
             rows += zip(price, demand, np.where(line.closed[0, own], "closure", mode), strict=True)
@@ -92,7 +98,8 @@ class RollingHorizon:
 
     def _hours_saved(self, traffic: Traffic) -> FloatArray:
         """By line, scenario and pair: the saving shown when the line reaches the pair."""
-        corridor, pairs = self.corridor, self.corridor.pairs
+        corridor = self.corridor
+        pairs = self.corridor.pairs
         cells = corridor.entrance_cells
         line, pair = np.nonzero(pairs.entrance >= np.arange(cells.size)[:, None])
         delay = (cells[pairs.entrance[pair]] - cells[line]) * corridor.step
@@ -118,7 +125,8 @@ class RollingHorizon:
 
     def _price(self, line: Line) -> FloatArray:
         """The entrance's own prices. They follow in closed form from the shadow prices of room."""
-        own, shadow = slice(line.own), np.zeros(len(line.entrances))
+        own = slice(line.own)
+        shadow = np.zeros(len(line.entrances))
         if not (line.at_top | line.closed)[0, own].all() and (binding := line.binding()):
             found = lane_newton.shadow_prices(binding) if self.method == "newton" else None
             shadow = _pyomo_shadow_prices(binding, self.solvers) if found is None else found
@@ -130,9 +138,7 @@ def _pyomo_shadow_prices(line: Line, solvers: Solvers | None) -> FloatArray:
     model.line = lane_pricing(line)
     model.objective = pyo.Objective(expr=model.line.objective, sense=pyo.maximize)
     model.dual = pyo.Suffix()
-    # Where nearly all drivers pay, price is steep in demand, and a tiny step still matters.
-    options = {"tol": 1e-10, "jac_d_constant": "yes", "tiny_step_tol": 0.0}
-    if solve(model, solvers, options=options).status == "feasible":
+    if solve(model, solvers, options=_IPOPT_OPTIONS).status == "feasible":
         raise SolveError(
             f"The solver stopped short of the best prices for entrance {line.entrances[0]}. "
             "Loosen its limits, or name another."

@@ -16,11 +16,15 @@ from toll_opt.report.plots.style import ACCENT, INK, MUTED, ROAD, TOLL
 _LABELS = {"beta": "β", "smoothing": "R, for each update"}
 _MOST_LABELLED = 120  # cells of a heat map
 _NAMED_LINKS = 5
+_DRAWN_LINKS = 100
+_DARK = 0.6  # of the colours' reach, beyond which a label is white
 
 
 @draws(Appraisal)
 def figures(result: Appraisal) -> dict[str, Figure]:
-    found, tried = {}, result.tried
+    """Those of the plots for which the search and the model gave the data."""
+    found = {}
+    tried = result.tried
     if result.tuning and tried["gain"].notna().any():
         gain = f"Gain in {result.tuning.objective.replace('_', ' ')} over no toll, %"
         varied = [name for name in _LABELS if tried[name].nunique() > 1]
@@ -57,7 +61,7 @@ def _heat_map(result: Appraisal, label: str) -> Figure:
         axes.pcolormesh(grid.columns, grid.index, grid, **colours)
         if grid.size <= _MOST_LABELLED:
             for beta, smoothing, gain in tried[["beta", "smoothing", "gain"]].dropna().to_numpy():
-                ink = "white" if abs(gain) > 0.6 * reach else INK
+                ink = "white" if abs(gain) > _DARK * reach else INK
                 axes.text(smoothing, beta, f"{gain:.1f}", ha="center", va="center", color=ink)
     else:
         axes.scatter(tried["smoothing"], tried["beta"], c=tried["gain"], edgecolor=MUTED, **colours)
@@ -121,7 +125,7 @@ def _days(days: pd.DataFrame) -> Figure:
 
 def _tolls(tolls: pd.DataFrame) -> Figure:
     figure, axes = _axes("Time", "Toll")
-    dearest = tolls.max().nlargest(100).index
+    dearest = tolls.max().nlargest(_DRAWN_LINKS).index
     if dearest.size > _NAMED_LINKS:
         axes.plot(tolls[dearest[_NAMED_LINKS:]], color=ROAD, linewidth=0.6)
     for link in dearest[:_NAMED_LINKS]:

@@ -16,10 +16,14 @@ from toll_opt.report.wording import count, number, percent
 
 _MILESTONES = (0.5, 0.75, 0.9)
 _MAPS = 4
+_ROUND_OFF = 1e-6  # of the gain
+_MANY_POINTS = 40  # from which on the markers are small
+_MANY_BOOTHS = 30  # above which the axis may be logarithmic
 
 
 @draws(Frontier)
 def figures(result: Frontier) -> dict[str, Figure]:
+    """The curve of gain by booths, and maps of its most telling points."""
     telling = telling_points(result.points)
     found = {"What each booth buys": frontier_figure(result, telling)}
     if tolls := {
@@ -36,7 +40,9 @@ def telling_points(points: Sequence[FrontierPoint]) -> list[FrontierPoint]:
     """The first point, the best, and those that first pass each milestone, up to four in all."""
     rising: list[FrontierPoint] = []
     for point in points:
-        if point.tolls and (not rising or point.share_of_gain > rising[-1].share_of_gain + 1e-6):
+        if point.tolls and (
+            not rising or point.share_of_gain > rising[-1].share_of_gain + _ROUND_OFF
+        ):
             rising.append(point)
     firsts = [next((p for p in rising if p.share_of_gain >= s), None) for s in _MILESTONES]
     spread = rising[len(rising) // 2 :] + rising
@@ -48,7 +54,8 @@ def telling_points(points: Sequence[FrontierPoint]) -> list[FrontierPoint]:
 def frontier_figure(result: Frontier, telling: Sequence[FrontierPoint]) -> Figure:
     """Share of the gain by booths, with the telling points labelled."""
     figure = Figure(figsize=(WIDTH, 5.2), layout="constrained")
-    axes, points = figure.subplots(), result.points
+    axes = figure.subplots()
+    points = result.points
     booths, share = np.array([(0, 0), *((p.booths, p.share_of_gain) for p in points)]).T
     axes.fill_between(booths, share, color=ACCENT, alpha=0.09, lw=0)
     axes.plot(booths, share, color=ACCENT, lw=2)
@@ -56,7 +63,7 @@ def frontier_figure(result: Frontier, telling: Sequence[FrontierPoint]) -> Figur
     for proven, face, label in kinds:
         if own := [(p.booths, p.share_of_gain) for p in points if (p.status == "proven") == proven]:
             x, y = np.array(own).T
-            size = 7 if len(points) < 40 else 4
+            size = 7 if len(points) < _MANY_POINTS else 4
             axes.plot(x, y, "o", ms=size, mec=ACCENT, mfc=face, mew=1.5, label=label, clip_on=False)
     for point in telling:
         if point.booths != result.first_best_booths:
@@ -97,8 +104,9 @@ def _first_best(axes: Axes, booths: int | None) -> None:
 
 def _booth_axis(axes: Axes, booths: Sequence[float]) -> None:
     """Logarithmic if the counts that were tried would crowd into a corner."""
-    most, label = max(*booths, 1), "Booths"
-    if most > 30 and np.median(booths) < most / 5:
+    most = max(*booths, 1)
+    label = "Booths"
+    if most > _MANY_BOOTHS and np.median(booths) < most / 5:
         axes.set_xscale("symlog", linthresh=1, linscale=0.3)
         ticks = [0, *(step * 10**power for power in range(7) for step in (1, 2, 5))]
         axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])

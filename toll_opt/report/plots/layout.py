@@ -9,6 +9,8 @@ from toll_opt.network.arrays import FloatArray
 
 _PIVOTS = 50
 _REFINED_NODES = 150  # Kamada and Kawai's layout takes cubic time
+_LENGTHS = (0.25, 10)  # the least and greatest that a link counts as, in median links
+_SHAKE = 0.02  # of the layout's size
 
 
 def node_places(network: Network) -> tuple[FloatArray, bool]:
@@ -51,7 +53,7 @@ def _schematic(network: Network) -> FloatArray:
     small = size <= _REFINED_NODES
     length = network.length if network.length.any() else network.delay.free_flow_time
     usual = np.median(length[length > 0]) if length.any() else 1.0
-    weight = np.ones(length.size) if small else np.clip(length / usual, 0.25, 10)
+    weight = np.ones(length.size) if small else np.clip(length / usual, *_LENGTHS)
     pivots = np.arange(size) if small else np.random.default_rng(0).permutation(size)[:_PIVOTS]
     distance = csgraph.dijkstra(_graph(network, weight), indices=pivots).T
     apart = np.isinf(distance)
@@ -61,7 +63,7 @@ def _schematic(network: Network) -> FloatArray:
     places: FloatArray = axes[:, :2] * np.sqrt(scales[:2])
     if small:
         # Nodes with the same neighbours start at the same place, and must be shaken apart.
-        start = places + np.random.default_rng(0).normal(0, 0.02 * np.ptp(places), places.shape)
+        start = places + np.random.default_rng(0).normal(0, _SHAKE * np.ptp(places), places.shape)
         wanted = {node: dict(enumerate(row)) for node, row in enumerate(distance)}
         refined = nx.kamada_kawai_layout(nx.empty_graph(size), wanted, dict(enumerate(start)))
         places = np.array([refined[node] for node in range(size)])

@@ -1,5 +1,7 @@
 """A managed lane's first day: density, speed, prices and travel times; and the policies' loads."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -18,7 +20,9 @@ _TIME = "Time (hours)"
 
 @draws(PolicyComparison)
 def figures(result: PolicyComparison) -> dict[str, Figure]:
-    corridor, detail = result.corridor, result.first_day[ROLLING].detail
+    """Four plots of the rolling horizon's first day, and one of every policy's load."""
+    corridor = result.corridor
+    detail = result.first_day[ROLLING].detail
     return {
         "Density in the general lane": _field(
             corridor, detail["density"], "Density (vehicles per unit length, per lane)", "magma_r"
@@ -51,7 +55,7 @@ def _shown(corridor: Corridor) -> tuple[list[str], str]:
     if len(pairs.names) <= _MOST_LINES:
         return list(pairs.names), "Pair"
     longest = [pairs.names[i] for i in np.flatnonzero(pairs.end == corridor.length)]
-    return longest[:: -(-len(longest) // _MOST_LINES)], "To the last exit"
+    return longest[:: math.ceil(len(longest) / _MOST_LINES)], "To the last exit"
 
 
 def _prices(corridor: Corridor, pairs: pd.DataFrame) -> Figure:
@@ -76,7 +80,8 @@ def _travel_times(corridor: Corridor, pairs: pd.DataFrame) -> Figure:
         "managed_time": ("--", "managed lane"),
     }
     for position, name in enumerate(names):
-        own, colour = pairs[pairs["pair"] == name], colormaps["tab10"](position)
+        own = pairs[pairs["pair"] == name]
+        colour = colormaps["tab10"](position)
         for column, (style, _) in styles.items():
             label = name if style == "-" else None
             axes.plot(own["time"], 60 * own[column], style, color=colour, lw=1.2, label=label)
@@ -89,7 +94,8 @@ def _travel_times(corridor: Corridor, pairs: pd.DataFrame) -> Figure:
 
 def _loads(result: PolicyComparison) -> Figure:
     figure, axes = _axes("Load / capacity, at the fullest entrance")
-    corridor, highest = result.corridor, 1.0
+    corridor = result.corridor
+    highest = 1.0
     for order, name in enumerate(name for name in result.policies if name in result.first_day):
         load = result.first_day[name].detail["entrances"]["load"].to_numpy()
         fullest = (load.reshape(corridor.steps, -1) / corridor.capacities).max(axis=1)

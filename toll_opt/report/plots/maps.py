@@ -1,5 +1,6 @@
 """Maps of a network. A link is drawn on the right of its road, so both directions show."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,6 +25,12 @@ WIDTH = 10.0  # of a figure, in inches
 _NAMED_NODES = 40
 _LABELLED_BOOTHS = 20
 _RASTER_LINKS = 500  # above this, lines are kept as pixels, so that the report stays small
+_FLATTEST = 0.35  # a map's height, as a share of its width
+_TALLEST = 1.4
+_ARROW_PLACE = 0.72  # along a link: off its middle, to be clear of the other direction's
+_LABEL_PLACE = 0.3
+_SIDEWAYS = 0.4  # the sine of the angle past which a label is set beside its point
+_POINTS_AN_INCH = 72
 
 
 class RoadMap:
@@ -35,6 +42,7 @@ class RoadMap:
         self.roads = np.flatnonzero(~network.virtual)
         self.nodes = np.union1d(network.tail[self.roads], network.head[self.roads])
         self.small = self.nodes.size <= _NAMED_NODES
+        # In points. The more roads, the thinner their lines.
         self.widest = float(np.clip(11 - 2.2 * np.log10(self.roads.size), 2.5, 7))
         self._ends = self.places[np.c_[network.tail, network.head]]
         step = self._ends[:, 1] - self._ends[:, 0]
@@ -47,10 +55,11 @@ class RoadMap:
     def shape(self) -> float:
         """A fitting height for a map of width 1."""
         width, height = np.ptp(self.places[self.nodes], axis=0)
-        return float(np.clip(height / width if width else np.inf, 0.35, 1.4))
+        return float(np.clip(height / width if width else np.inf, _FLATTEST, _TALLEST))
 
     @property
     def caption(self) -> str:
+        """How to read the map, and whether it is only a schematic."""
         side = "Each direction is drawn on its right-hand side."
         return side if self.to_scale else f"Schematic: the nodes have no coordinates. {side}"
 
@@ -73,6 +82,7 @@ class RoadMap:
                 axes.text(x, y, name, size=7, ha="center", va="center", bbox=box, zorder=5)
 
     def lines(self, axes: Axes, links: IntArray, width: FloatArray, **style: Any) -> LineCollection:
+        """Draw these links beside their roads. `style` goes to Matplotlib's `LineCollection`."""
         lines = LineCollection(
             list(self._ends[links]),
             linewidths=width,
@@ -88,10 +98,11 @@ class RoadMap:
     def arrows(self, axes: Axes, links: IntArray, width: FloatArray, **style: Any) -> None:
         """Half an arrowhead on the outer side of each link."""
         edge = self._beside(links, width) + self._right[links] * (width[:, None] / 2 - 0.3)
-        ahead, out = 3.5 * self._ahead[links], 3 * self._right[links]
+        ahead = 3.5 * self._ahead[links]
+        out = 3 * self._right[links]
         heads = PolyCollection(
             list(np.stack([edge + ahead, edge - ahead + out, edge - ahead], axis=1)),
-            offsets=self._along(links, 0.72),
+            offsets=self._along(links, _ARROW_PLACE),
             offset_transform=axes.transData,
             linewidths=0,
             **style,
@@ -131,15 +142,15 @@ class RoadMap:
         offsets = self._beside(links, width) + self._right[links] * (width[:, None] / 2 + 1.5)
         offsets += self._right[links] * (0 if self.small else 7)
         for toll, place, offset, (x, y) in zip(
-            tolls, self._along(links, 0.3), offsets, self._right[links], strict=True
+            tolls, self._along(links, _LABEL_PLACE), offsets, self._right[links], strict=True
         ):
             axes.annotate(
                 number(toll, 3),
                 tuple(place),
                 tuple(offset),
                 textcoords="offset points",
-                ha="left" if x > 0.4 else "right" if x < -0.4 else "center",
-                va="bottom" if y > 0.4 else "top" if y < -0.4 else "center",
+                ha="left" if x > _SIDEWAYS else "right" if x < -_SIDEWAYS else "center",
+                va="bottom" if y > _SIDEWAYS else "top" if y < -_SIDEWAYS else "center",
                 size=8,
                 color=INK,
                 path_effects=[withStroke(linewidth=2, foreground="white")],
@@ -159,8 +170,8 @@ def booth_maps(problem: Problem, tolls: Mapping[str, FloatArray]) -> Figure:
     """A map for each titled toll vector, all on one scale."""
     roads = RoadMap(problem.network)
     most = 2 if roads.shape < 0.75 or not roads.small else 3
-    rows = -(-len(tolls) // most)
-    columns = -(-len(tolls) // rows)
+    rows = math.ceil(len(tolls) / most)
+    columns = math.ceil(len(tolls) / rows)
     height = rows * (min(WIDTH / columns * roads.shape, 5.8 if rows > 1 else 7.5) + 0.7) + 0.6
     figure = Figure(figsize=(WIDTH, height), layout=ConstrainedLayoutEngine(h_pad=0.1))
     draw_booth_maps(figure, roads, tolls, problem.value_of_time, columns)
@@ -178,7 +189,7 @@ def draw_booth_maps(
     shown = np.array(list(tolls.values())) * (value_of_time or 1.0)
     largest = float(np.abs(shown).max()) or 1.0
     for position, (title, values) in enumerate(zip(tolls, shown, strict=True), 1):
-        axes = figure.add_subplot(-(-len(tolls) // columns), columns, position)
+        axes = figure.add_subplot(math.ceil(len(tolls) / columns), columns, position)
         axes.set_title(title, size=10)
         roads.booths(axes, values, largest)
     keys = [key("Free", 1, ROAD)]
@@ -193,17 +204,19 @@ def draw_booth_maps(
 
 
 def key(label: str, width: float, colour: Any) -> Line2D:
+    """A legend's entry for a line of this width and colour."""
     return Line2D([], [], color=colour, lw=width, solid_capstyle="butt", label=label)
 
 
 def legend(figure: Figure | SubFigure, keys: list[Line2D], caption: str) -> None:
+    """Put the keys in one row under the figure, with the caption above them."""
     made = figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), fontsize=9)
     made.set_title(caption)
     made.get_title().set(color=MUTED, size=8.5)
 
 
 def _points(axes: Axes) -> Any:
-    return Affine2D().scale(1 / 72) + axes.figure.dpi_scale_trans
+    return Affine2D().scale(1 / _POINTS_AN_INCH) + axes.figure.dpi_scale_trans
 
 
 def _short(name: str) -> str:

@@ -1,4 +1,4 @@
-"""The look that all plots share."""
+"""The look that all plots have in common."""
 
 from typing import Any
 

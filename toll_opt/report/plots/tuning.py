@@ -15,6 +15,7 @@ _SIZE = (7.0, 4.2)
 
 @draws(Tuning)
 def figures(result: Tuning) -> dict[str, Figure]:
+    """The search's progress, after the objective's surface if the search was a grid."""
     found = {"Progress of the search": history_figure(result)}
     if result.search.method == "grid" and len(result.history) > 1:
         surface = surface_figure(result.surface(), maximise=_maximises(result))
@@ -25,7 +26,8 @@ def figures(result: Tuning) -> dict[str, Figure]:
 def history_figure(result: Tuning) -> Figure:
     """Every point's value in the order tried, with the best so far."""
     figure = Figure(figsize=_SIZE, layout="constrained")
-    axes, history = figure.subplots(), result.history
+    axes = figure.subplots()
+    history = result.history
     good = history["status"] == "ok"
     axes.plot(history["value"][good], ".", color=ROAD, label="A point tried")
     axes.plot(history["best"], drawstyle="steps-post", color=ACCENT, label="Best so far")
@@ -53,7 +55,8 @@ def surface_figure(surface: "pd.Series[float]", *, maximise: bool = False) -> Fi
             that vary are shown, with the rest at their best.
     """
     figure = Figure(figsize=_SIZE, layout="constrained")
-    axes, index = figure.subplots(), surface.index
+    axes = figure.subplots()
+    index = surface.index
     levels = [k for k in range(index.nlevels) if index.get_level_values(k).nunique() > 1]
     groups = surface.groupby(level=levels[:2] or [0])
     shown = groups.max() if maximise else groups.min()
@@ -74,7 +77,9 @@ def surface_figure(surface: "pd.Series[float]", *, maximise: bool = False) -> Fi
 
 
 def _map(axes: Axes, table: pd.DataFrame, label: str, maximise: bool) -> None:
-    across, up, values = table.columns.to_numpy(), table.index.to_numpy(), table.to_numpy(float)
+    across = table.columns.to_numpy()
+    up = table.index.to_numpy()
+    values = table.to_numpy(float)
     colours = "Blues" if maximise else "Blues_r"  # the better, the darker
     cells = axes.pcolormesh(across, up, values, shading="nearest", cmap=colours, rasterized=True)
     if len(set(values[np.isfinite(values)].tolist())) > 1:

@@ -9,6 +9,8 @@ from toll_opt.network.arrays import FloatArray
 Point = tuple[float, ...]
 
 _PATIENCE = 200  # batches in a row with no new point, after which a method has nothing to add
+_DIGITS = 12  # of a point that are kept, counted from the size of its range
+_MOST_HALVINGS = 4  # of a sampled point's distance from the start
 
 
 class Spent(Exception):
@@ -30,7 +32,8 @@ class Box:
         start: FloatArray,
         budget: int,
     ) -> None:
-        self._function, self.budget = function, budget
+        self._function = function
+        self.budget = budget
         self._lower, self._upper = bounds.T
         self.free = self._lower < self._upper
         self.size = int(self.free.sum())
@@ -45,7 +48,7 @@ class Box:
         point = self._start.copy()
         scaled = (1 - unit) * self._lower[self.free] + unit * self._upper[self.free]
         # Rounding makes two ways to the same point meet, and keeps a grid's values round.
-        digits = 12 - np.floor(np.log10(self._width)).astype(int)
+        digits = _DIGITS - np.floor(np.log10(self._width)).astype(int)
         rounded = [round(x, n) for x, n in zip(scaled.tolist(), digits.tolist(), strict=True)]
         point[self.free] = np.where(unit == self.start, self._start[self.free], rounded)
         return tuple((np.clip(point, self._lower, self._upper) + 0.0).tolist())
@@ -61,6 +64,11 @@ class Box:
             raise Spent
         return np.array([self.values[point] for point in points])
 
+    @property
+    def sample_size(self) -> int:
+        """The points of a usual first look: four for each coordinate, and four more."""
+        return 4 * (self.size + 1)
+
     def sample(self, count: int, random: np.random.Generator) -> FloatArray:
         """Points for a first look: a Latin hypercube, with every other point drawn to the start.
 
@@ -70,7 +78,7 @@ class Box:
         from scipy.stats import qmc
 
         points: FloatArray = qmc.LatinHypercube(self.size, rng=random).random(count)
-        shrink = 2.0 ** -random.uniform(0, 4, (count // 2, 1))
+        shrink = 2.0 ** -random.uniform(0, _MOST_HALVINGS, (count // 2, 1))
         points[1::2] = self.start + shrink * (points[1::2] - self.start)
         return points
 

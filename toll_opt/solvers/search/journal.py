@@ -194,7 +194,7 @@ class _Header:
                 is_same = stored.get(name) == version_1.fingerprint(self._study[name])
                 differences = [] if is_same else [name]
             changed += differences
-        return changed
+        return list(dict.fromkeys(changed))
 
 
 def _is_word(part: object) -> TypeGuard[str]:

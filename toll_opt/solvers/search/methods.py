@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
 from importlib import import_module
 from pathlib import Path
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
@@ -18,14 +18,26 @@ from toll_opt.solvers.search.box import Box, Point, Spent
 
 Method: TypeAlias = Literal["pattern", "grid", "cma", "evolution", "surrogate"]
 
-# Each method's module and function, and its default budget for each parameter.
+
+class _Method(NamedTuple):
+    """Where a method is. It is imported when it is used, since some are slow to import."""
+
+    module: str
+    function: str
+    budget_a_parameter: int  # by default
+
+
 _METHODS = {
-    "pattern": ("pattern", "pattern_search", 300),
-    "cma": ("population", "cma_es", 300),
-    "evolution": ("population", "differential_evolution", 300),
-    "surrogate": ("surrogate", "surrogate_search", 25),
+    "pattern": _Method("pattern", "pattern_search", 300),
+    "cma": _Method("population", "cma_es", 300),
+    "evolution": _Method("population", "differential_evolution", 300),
+    "surrogate": _Method("surrogate", "surrogate_search", 25),
 }
-_GRID_BUDGET, _GRID_POINTS, _LARGEST_GRID = 1500, 21, 1_000_000
+_GRID_BUDGET = 1500  # by default
+_GRID_POINTS = 21  # the most along a parameter, by default
+_LARGEST_GRID = 1_000_000
+_ROUND_OFF = 1e-9  # so that the cube root of 1000 counts as 10
+LEAST_HOLDOUT = 10  # seeds, by default
 
 
 @dataclass(frozen=True)
@@ -84,7 +96,8 @@ class Search:
 
     @property
     def holdout_seeds(self) -> range:
-        usual = 0 if self.replications == 1 else max(self.replications, 10)
+        """The seeds that the winner is judged on, which follow those of the search."""
+        usual = 0 if self.replications == 1 else max(self.replications, LEAST_HOLDOUT)
         count = usual if self.holdout is None else self.holdout
         return range(self.seeds.stop, self.seeds.stop + count)
 
@@ -93,14 +106,14 @@ class Search:
         if self.method == "grid":
             return self.budget or math.prod(self.grid_shape(bounds)) + 1
         free = int((bounds[:, 0] < bounds[:, 1]).sum())
-        return self.budget or _METHODS[self.method][2] * max(free, 1)
+        return self.budget or _METHODS[self.method].budget_a_parameter * max(free, 1)
 
     def grid_shape(self, bounds: FloatArray) -> tuple[int, ...]:
         """The number of grid values of each parameter. A fixed parameter has one."""
         free = bounds[:, 0] < bounds[:, 1]
         points = self.points
         if points is None:
-            fitting = int((self.budget or _GRID_BUDGET) ** (1 / max(free.sum(), 1)) + 1e-9)
+            fitting = int((self.budget or _GRID_BUDGET) ** (1 / max(free.sum(), 1)) + _ROUND_OFF)
             points = max(fitting if self.budget else min(fitting, _GRID_POINTS), 2)
         if np.ndim(points) and np.size(points) != free.size:
             raise InputError(

@@ -11,14 +11,18 @@ from toll_opt.network.arrays import FloatArray
 from toll_opt.solvers.search.box import Box
 
 _FIRST_STEP = 1 / 8
-_ROUGH, _FINE = 1e-3, 1e-8  # the steps at which a descent is judged, and at which it ends
+_ROUGH = 1e-3  # the step at which a descent is compared with the best so far
+_FINE = 1e-8  # the step at which it ends
+_SHRINK = 4  # of the step, when no direction gains
+_GROWTH = 2  # of the step, when the way that the search has come gains most
+_RECENT_MOVES = (1, 2, 4)  # the numbers of moves over which that way is taken
 _NOISE = 1e-11  # a relative gain that may be round-off, and is not worth a move
 
 
 def pattern_search(box: Box, random: np.random.Generator) -> None:
     """Descend from the best of a sample, again and again. Only a new best is refined."""
     best = np.inf
-    points = np.vstack([box.start, box.sample(4 * box.size + 4, random)])
+    points = np.vstack([box.start, box.sample(box.sample_size, random)])
     while True:
         values = box(points)
         descent = _Descent(box, points[values.argmin()], values.min())
@@ -26,7 +30,7 @@ def pattern_search(box: Box, random: np.random.Generator) -> None:
         if _beats(descent.value, best):
             best = descent.value
             descent.run(_FINE, random)
-        points = box.sample(4 * box.size + 4, random)
+        points = box.sample(box.sample_size, random)
 
 
 def _beats(value: float, other: float) -> bool:
@@ -34,8 +38,13 @@ def _beats(value: float, other: float) -> bool:
 
 
 class _Descent:
+    """Polls round the latest point of its `trail`, with a step that shrinks as it fails."""
+
     def __init__(self, box: Box, point: FloatArray, value: float) -> None:
-        self.box, self.trail, self.value, self.step = box, [point], value, _FIRST_STEP
+        self.box = box
+        self.trail = [point]
+        self.value = value
+        self.step = _FIRST_STEP
 
     def run(self, last_step: float, random: np.random.Generator) -> None:
         size = self.box.size
@@ -44,12 +53,13 @@ class _Descent:
                 continue
             turned = np.linalg.qr(random.standard_normal((size, size)))[0]
             if not self._poll(np.vstack([turned, -turned])):
-                self.step /= 4
+                self.step /= _SHRINK
 
     def _onward(self) -> FloatArray:
-        """Steps of several lengths along the last few moves, which add up to a valley's line."""
-        ways = [self.trail[-1] - self.trail[-back] for back in (2, 3, 5) if back <= len(self.trail)]
-        steps = [2 * way / np.linalg.norm(way) for way in ways]
+        """Long steps along the last few moves, which add up to a valley's line."""
+        earlier = [self.trail[-1 - moves] for moves in _RECENT_MOVES if moves < len(self.trail)]
+        ways = [self.trail[-1] - point for point in earlier]
+        steps = [_GROWTH * way / np.linalg.norm(way) for way in ways]
         return np.reshape(steps, (-1, self.box.size))
 
     def _poll(self, directions: FloatArray) -> bool:
@@ -60,6 +70,7 @@ class _Descent:
             return False
         self.trail.append(points[best])
         self.value = values[best]
-        if best >= 2 * self.box.size:
-            self.step = min(2 * self.step, _FIRST_STEP)
+        went_onward = best >= 2 * self.box.size  # those directions follow the basis
+        if went_onward:
+            self.step = min(_GROWTH * self.step, _FIRST_STEP)
         return True

@@ -7,6 +7,13 @@ import numpy as np
 from toll_opt.network.arrays import FloatArray
 from toll_opt.solvers.search.box import Box
 
+_AGREEMENT = 1e-10  # the relative spread of a generation's values at which a method restarts
+_FIRST_SPREAD = 0.15  # CMA-ES's σ, in the unit cube
+_LAST_SPREAD = 1e-8
+_POPULATION_GROWTH = 1.5  # at each restart of CMA-ES
+_MEMBERS_A_COORDINATE = 5  # in differential evolution
+_FEWEST_MEMBERS = 12
+
 
 def cma_es(box: Box, random: np.random.Generator) -> None:
     """CMA-ES (Hansen), from the best of a sample, with a larger population at each restart."""
@@ -17,28 +24,28 @@ def cma_es(box: Box, random: np.random.Generator) -> None:
     size = max(box.size, 2)  # `cma` does not support one dimension, so it gets an idle second
     options = {
         "bounds": [0, 1],
-        "popsize": 4 + int(3 * np.log(size)),
+        "popsize": 4 + int(3 * np.log(size)),  # Hansen's default
         # Its own generator would be NumPy's global one, which an oracle may also draw from.
         "randn": lambda *shape: random.standard_normal(shape),
         "seed": np.nan,
-        "tolx": 1e-8,
+        "tolx": _LAST_SPREAD,
         "tolfun": 0,
         "tolfunhist": 0,
         "verbose": -9,
         "signals_filename": "",
     }
-    points = np.vstack([box.start, box.sample(4 * box.size + 4, random)])
+    points = np.vstack([box.start, box.sample(box.sample_size, random)])
     while True:
         mean = np.resize(points[box(points).argmin()], size)
-        strategy = CMAEvolutionStrategy(mean, 0.15, dict(options))
+        strategy = CMAEvolutionStrategy(mean, _FIRST_SPREAD, dict(options))
         while not strategy.stop():
             asked = strategy.ask()
             values = box(np.array(asked)[:, : box.size])
             strategy.tell(asked, _ranks(values).tolist())
             if _agree(values):
                 break
-        options["popsize"] = int(1.5 * strategy.popsize)
-        points = box.sample(4 * box.size + 4, random)
+        options["popsize"] = int(_POPULATION_GROWTH * strategy.popsize)
+        points = box.sample(box.sample_size, random)
 
 
 def _ranks(values: FloatArray) -> FloatArray:
@@ -47,21 +54,21 @@ def _ranks(values: FloatArray) -> FloatArray:
 
 
 def _agree(values: FloatArray) -> bool:
-    return bool(np.isfinite(values).all() and np.ptp(values) <= 1e-10 * np.abs(values).max())
+    return bool(np.isfinite(values).all() and np.ptp(values) <= _AGREEMENT * np.abs(values).max())
 
 
 def differential_evolution(box: Box, random: np.random.Generator) -> None:
     """Differential evolution (Storn and Price, 1997), a generation at a time."""
     from scipy import optimize
 
-    members = max(5 * box.size, 12)
+    members = max(_MEMBERS_A_COORDINATE * box.size, _FEWEST_MEMBERS)
     points = np.vstack([box.start, box.sample(members - 1, random)])
     while True:
         optimize.differential_evolution(
             lambda columns: box(columns.T),
             [(0, 1)] * box.size,
             init=points,
-            tol=1e-10,
+            tol=_AGREEMENT,
             rng=random,
             polish=False,
             vectorized=True,

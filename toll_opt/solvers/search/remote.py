@@ -18,6 +18,7 @@ from toll_opt.errors import InputError, SolveError
 from toll_opt.solvers.search.executors import Runner, WorkerLost, pack
 
 _CONNECT_SECONDS = 10
+_POLL_SECONDS = 1  # between looks at how many workers a cluster has
 _GRACE_SECONDS = 2  # for a worker to end the programs that it started
 _worker = threading.local()
 _stopping = threading.Event()
@@ -33,7 +34,8 @@ def open_runner(task: Callable[[Any], Any], workers: int, scheduler: str | None)
 class _Remote(Runner):
     def __init__(self, task: Callable[[Any], Any]) -> None:
         super().__init__(task)
-        self._name, self._packed = uuid.uuid4().hex, pack(task)
+        self._name = uuid.uuid4().hex
+        self._packed = pack(task)
 
     def _submit(self, executor: Executor, job: Any) -> Future[Any]:
         return executor.submit(_call, self._name, self._packed, job)
@@ -42,7 +44,7 @@ class _Remote(Runner):
 class Processes(_Remote):
     """Worker processes on this machine. They are spawned, as forking is unsafe after threads.
 
-    Each has a pool of its own, since one death in a shared pool would fail every job in it.
+    Each has a pool of its own, since one death in a common pool would fail every job in it.
     """
 
     def __init__(self, task: Callable[[Any], Any], workers: int) -> None:
@@ -51,7 +53,9 @@ class Processes(_Remote):
         self._pools: list[ProcessPoolExecutor] = []
 
     def run(self, jobs: Sequence[Any], deadline: progress.Deadline) -> Iterator[tuple[int, Any]]:
-        waiting, retried = deque(range(len(jobs))), set()
+        """As `Runner.run`. A job whose worker dies is tried once more, and then is `WorkerLost`."""
+        waiting = deque(range(len(jobs)))
+        retried = set()
         running: dict[Future[Any], tuple[int, ProcessPoolExecutor]] = {}
         while running or (waiting and not deadline.passed):
             self._open(min(self._workers, len(waiting) + len(running)))
@@ -82,7 +86,8 @@ class Processes(_Remote):
             return failed
 
     def _open(self, count: int) -> None:
-        spawn, greetings = multiprocessing.get_context("spawn"), []
+        spawn = multiprocessing.get_context("spawn")
+        greetings = []
         while len(self._pools) < count:
             self._pools.append(ProcessPoolExecutor(1, spawn))
             greetings.append(self._pools[-1].submit(_prepare_process))
@@ -93,6 +98,7 @@ class Processes(_Remote):
             )
 
     def close(self) -> None:
+        """Stop the workers, giving each a moment to end the programs that it started."""
         # A pool has no public way to end its running work before Python 3.14.
         processes = [process for pool in self._pools for process in pool._processes.values()]
         for process in processes:
@@ -125,6 +131,7 @@ class Cluster(_Remote):
         self._killed = KilledWorker
 
     def run(self, jobs: Sequence[Any], deadline: progress.Deadline) -> Iterator[tuple[int, Any]]:
+        """As `Runner.run`, with as many jobs under way as the cluster has threads."""
         executor = self._client.get_executor(pure=False)
         waiting = deque(range(len(jobs)))
         running: dict[Future[Any], int] = {}
@@ -137,7 +144,7 @@ class Cluster(_Remote):
             while waiting and len(running) < max(threads, 1) and not deadline.passed:
                 position = waiting.popleft()
                 running[self._submit(executor, jobs[position])] = position
-            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, timeout=_POLL_SECONDS, return_when=FIRST_COMPLETED).done:
                 yield running.pop(future), self._result(future)
 
     def _threads(self) -> int:
@@ -159,6 +166,7 @@ class Cluster(_Remote):
         return SolveError("The Dask scheduler went away. With a journal, run again to resume.")
 
     def close(self) -> None:
+        """Leave the cluster, which stays up for its other users."""
         self._client.close()
 
 
@@ -166,7 +174,8 @@ def _call(name: str, packed: bytes, job: Any) -> Any:
     """Runs on a worker, which unpacks a task once so that what the task caches is kept."""
     if getattr(_worker, "name", None) != name:
         try:
-            _worker.task, _worker.name = pickle.loads(packed), name
+            _worker.task = pickle.loads(packed)
+            _worker.name = name
         except (ImportError, AttributeError) as error:
             raise InputError(
                 f"A worker can't load the study: {error}. Put its code in a module that every "

@@ -60,7 +60,8 @@ class Description:
             return
         for name, part in self.parts.items():
             if name in stored or not part.is_former:
-                yield from part.differences(stored.get(name), f"{place}.{name}")
+                inner = place if name.isdigit() else f"{place}.{name}"  # a position tells little
+                yield from part.differences(stored.get(name), inner)
 
 
 def fingerprint(*things: object) -> str:

@@ -191,11 +191,11 @@ def _may_define(node: _Definition, code: CodeType) -> bool:
     if code.co_name != "<lambda>" or node.lineno != code.co_firstlineno:
         return False
     # A line may hold several lambdas. The right one's body spans all of the instructions.
-    # A constant's instruction may span the whole lambda, as does one that makes an inner lambda.
-    has_inner_code = any(isinstance(constant, CodeType) for constant in code.co_consts)
-    body: Any = node.body if has_inner_code else node
+    body: Any = node.body
     spans: list[Any] = [span for span in code.co_positions() if span[2] != span[3]]
-    return bool(spans) and all(
+    if not spans:  # Python 3.12 gives no place for a lambda's one constant
+        return isinstance(body, ast.Constant) and repr(body.value) == repr(code.co_consts[-1])
+    return all(
         (body.lineno, body.col_offset) <= (line, column)
         and (end_line, end_column) <= (body.end_lineno, body.end_col_offset)
         for line, end_line, column, end_column in spans
