@@ -17,7 +17,7 @@ class SteadyState(NamedTuple):
     revenue: float
 
 
-# Not in the paper: its program solved independently of this package, by the general lane's steady
+# Not in the paper: its program solved by separate code of our own, by the general lane's steady
 # speed in mph. Flow and revenue are for an hour.
 STEADY_STATES = {
     65: SteadyState((2.315, 2.315, 2.315), 490.2, 1134.81),

@@ -27,7 +27,9 @@ def test_stewart_and_ge():
         found = [rows[f"{case}: toll on path {k + 1}"].computed for k in range(len(tolls))]
         assert found == pytest.approx(tolls, abs=0.021)
     for name, row in rows.items():
-        assert row.agrees != (name.startswith("network 2") and name.endswith("total")), name
+        assert row.verdict != "reproduces"
+        if name.endswith(("total", "ranking")):
+            assert row.agrees != (name.startswith("network 2") and name.endswith("total")), name
 
 
 def test_the_prototypes_last_digits_come_from_its_cells_on_link_2():
@@ -64,4 +66,4 @@ def test_stankova_and_bliemer_searches_beat_the_prototypes_grid():
     for name, total in grid.items():
         assert 0.995 * total < rows[f"{name}: total"].computed <= total
     agreeing = [name.split(":")[0] for name, row in rows.items() if row.agrees]
-    assert agreeing == ["example 1", "example 2", "order of the schemes"]
+    assert agreeing == ["order of the schemes"]

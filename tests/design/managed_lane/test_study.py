@@ -134,7 +134,9 @@ def test_the_example_is_calibrated_from_its_table():
 
 def test_the_papers_figures_are_reproduced():
     rows = reproduce("yang-saigal-zhou").rows
-    assert [row.agrees for row in rows] == [True] * 24
+    verdicts = ["agrees after a repair"] * 4 + ["matches our reference"] * 20
+    assert [row.verdict for row in rows] == verdicts
+    assert {row.published for row in rows[4:]} == {None}
 
 
 @pytest.mark.parametrize(

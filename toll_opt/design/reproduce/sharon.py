@@ -6,7 +6,7 @@ from pathlib import Path
 from toll_opt.cases import sharon
 from toll_opt.design.delta_tolling import appraise
 from toll_opt.design.loading import load
-from toll_opt.design.reproduce.rows import Row, within
+from toll_opt.design.reproduce.rows import Row, beside_reference, repaired, within
 from toll_opt.design.tuning import Interval
 from toll_opt.network import Problem
 from toll_opt.oracles.day_to_day import DayToDayOracle
@@ -22,19 +22,20 @@ _OWN_PEAK = "The paper's demand profile, capacities and signals are unpublished;
 
 def rows(sioux_falls: Path | None) -> list[Row]:
     """Proposition 2, table 2 and Model C; and Models A and B, given Sioux Falls' folder."""
-    found = [_marginal_cost(), _oscillation(), *_microsimulation()]
+    found = [_marginal_cost(), _oscillation(), *map(repaired, _microsimulation())]
     if sioux_falls is not None:
         problem = load(sioux_falls)
-        found += [*_day_to_day(problem), *_vehicles(problem)]
+        found += [*_day_to_day(problem), *map(repaired, _vehicles(problem))]
     return found
 
 
 def _marginal_cost() -> Row:
     problem = load("nine-node")
     steady = DayToDayOracle(problem).evaluate(DeltaTolling(4)).total_travel_time
-    ratio = steady / assign(problem, "so").total_travel_time
-    quantity = "Proposition 2: steady travel time at β = 4 over the optimum's, Nine Node"
-    return within(_PAPER, quantity, 1.0, ratio, DayToDayOracle.tolerance)
+    least = assign(problem, "so").total_travel_time
+    quantity = "Proposition 2: steady travel time at β = 4, Nine Node"
+    note = "The proposition says that this is the system optimum's, which our engine gives."
+    return beside_reference(_PAPER, quantity, least, steady, DayToDayOracle.tolerance * least, note)
 
 
 def _oscillation() -> Row:
@@ -67,10 +68,11 @@ def _vehicles(problem: Problem) -> Iterator[Row]:
     gain = smooth.welfare_gain
     published = sharon.VEHICLE_WELFARE_GAIN
     quantity = f"{case}: % welfare gain at β = 4, R = 10⁻⁴"
-    agrees = gain.low <= published <= gain.high
-    yield Row(_PAPER, quantity, published, _text(gain), agrees, _OWN_PEAK)
+    note = f"{_OWN_PEAK} The tolerance is half of the 95% interval over seeds."
+    yield within(_PAPER, quantity, published, gain.mean, (gain.high - gain.low) / 2, note)
     jumpy = appraise(oracle, DeltaTolling(4, 1), range(3)).welfare_gain
-    yield Row(_PAPER, f"{case}: % welfare gain at R = 1", "a loss", _text(jumpy), jumpy.high < 0)
+    quantity = f"{case}: % welfare gain at R = 1"
+    yield Row(_PAPER, quantity, "a loss", _text(jumpy), jumpy.high < 0, _OWN_PEAK)
 
 
 def _microsimulation() -> Iterator[Row]:

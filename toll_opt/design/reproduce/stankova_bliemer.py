@@ -1,13 +1,11 @@
 """Staňková and Bliemer: flow-dependent tolls under a logit equilibrium."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
-from scipy.optimize import minimize_scalar
-
-from toll_opt.cases.stankova_bliemer import INVERSE_STACKELBERG, PARAMETERS, STACKELBERG, TOTALS
+from toll_opt.cases.stankova_bliemer import PARAMETERS, TOTALS
 from toll_opt.design.dynamic import DynamicTolls, load_dynamic
-from toll_opt.design.reproduce.rows import Row, within
+from toll_opt.design.reproduce.rows import Row, repaired, within
 from toll_opt.design.studies import run
 from toll_opt.oracles.dynamic import DensityTolls
 
@@ -20,8 +18,8 @@ _SAVING = 0.5  # percentage points
 
 
 def rows(sioux_falls: Path | None) -> list[Row]:
-    """The two small games, and the totals and tolls of table 3. None needs Sioux Falls."""
-    return [*_examples(), *_case()]
+    """The totals and tolls of table 3. None needs Sioux Falls."""
+    return [repaired(row) for row in _case()]
 
 
 def _case() -> Iterator[Row]:
@@ -45,29 +43,8 @@ def _published_rule(untolled: float) -> Row:
     tolled = load_dynamic(_PAPER).evaluate(DensityTolls(base, slope, upper=20.0))
     published = round(100 * (1 - TOTALS["flow-dependent"] / TOTALS["no toll"]), 1)
     ours = 100 * (1 - tolled.total_travel_time / untolled)
-    note = "1.8 − 4.2 × density is zero above 0.43 veh/km, so it charges next to nobody."
+    note = (
+        "From two of the paper's totals. Its rule, 1.8 − 4.2 × density, is zero above "
+        "0.43 veh/km, so it charges next to nobody."
+    )
     return within(_PAPER, "saving of the published rule, %", published, ours, _SAVING, note)
-
-
-def _examples() -> Iterator[Row]:
-    """Two games on a line, in which the leader announces a move, and then a rule."""
-
-    def leader(own: float, other: float) -> float:
-        return own**2 + (other - 5) ** 2
-
-    def follower(other: float, own: float) -> float:
-        return other**2 + own**2 - other * own
-
-    def reply(rule: Callable[[float], float]) -> tuple[float, float]:
-        move = minimize_scalar(lambda own: follower(rule(own), own)).x
-        return rule(move), move
-
-    fixed = minimize_scalar(lambda own: leader(*reply(lambda _: own))).x
-    games = {
-        "example 1": (STACKELBERG, reply(lambda _: fixed)),
-        "example 2": (INVERSE_STACKELBERG, reply(lambda other: 2 * other - 10)),
-    }
-    for name, (published, moves) in games.items():
-        ours = [round(value, 3) + 0.0 for value in (*moves, leader(*moves), follower(*moves))]
-        shown = [", ".join(f"{value:g}" for value in values) for values in (published, ours)]
-        yield Row(_PAPER, f"{name}: moves and costs", shown[0], shown[1], shown[0] == shown[1])

@@ -5,22 +5,23 @@ from pathlib import Path
 
 from toll_opt.cases.stewart_ge import PUBLISHED, RANKING
 from toll_opt.design.dynamic import DynamicTolls
-from toll_opt.design.reproduce.rows import Row, within
+from toll_opt.design.reproduce.rows import Row, repaired, within
 from toll_opt.design.studies import run
 
 _PAPER = "stewart-ge"
 # How far a figure may be from the published one, and agree.
 _TOTAL = 0.005  # of the published total
-_SAVING = 0.15  # of the published saving
-_TOLL = 0.04  # minutes
-_ROUND_OFF = 1e-9
+_SAVING = 0.05  # of the published saving
+_TOLL = 0.01  # minutes: one step of the search
+_INFERRED = "The flow-density and demand formulas are inferred from a garbled text."
+_OTHER_PATH = "The paper's text tolls path 2, the slower, where a toll gains nothing."
 _UNEXPLAINED = "Network 2's totals are 12 to 23% below the published ones, for no known reason."
 _REPAIRED = "With link 0 at 1.20 km, as in network 2; chosen after the printed 1.25 missed."
 
 
 def rows(sioux_falls: Path | None) -> list[Row]:
     """Each case's totals, saving, path tolls and ranking. None needs Sioux Falls."""
-    return [row for case in PUBLISHED for row in _case(case)]
+    return [repaired(row) for case in PUBLISHED for row in _case(case)]
 
 
 def _case(case: str) -> Iterator[Row]:
@@ -39,23 +40,15 @@ def _case(case: str) -> Iterator[Row]:
     ):
         yield within(_PAPER, f"{label}: {name} total", theirs, ours, _TOTAL * theirs, note)
     saving = published.untolled - published.best
-    rough = f"Counted as agreeing within {_SAVING:.0%}."
+    note = f"The difference of the paper's two totals. {_INFERRED}"
     yield within(
-        _PAPER, f"{label}: saving", round(saving, 3), untolled - best, _SAVING * saving, rough
+        _PAPER, f"{label}: saving", round(saving, 3), untolled - best, _SAVING * saving, note
     )
+    note = _OTHER_PATH if first else _INFERRED
     for path, toll in published.tolls.items():
-        note = "The paper's text tolls path 2, the slower, where a toll gains nothing."
         ours = scheme.parameters.get(path, 0.0)
-        yield within(
-            _PAPER,
-            f"{label}: toll on path {path}",
-            toll,
-            ours,
-            _TOLL + _ROUND_OFF,
-            note if first else "",
-        )
+        yield within(_PAPER, f"{label}: toll on path {path}", toll, ours, _TOLL, note)
     if not first and scheme.ranking is not None:
         order = tuple(scheme.ranking.index)
-        yield Row(
-            _PAPER, f"{label}: ranking", ", ".join(RANKING), ", ".join(order), order == RANKING
-        )
+        rankings = ", ".join(RANKING), ", ".join(order)
+        yield Row(_PAPER, f"{label}: ranking", *rankings, order == RANKING, _INFERRED)

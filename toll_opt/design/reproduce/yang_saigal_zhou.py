@@ -11,10 +11,11 @@ from toll_opt.design.managed_lane import (
     RollingHorizon,
     load_corridor,
 )
-from toll_opt.design.reproduce.rows import Row, within
+from toll_opt.design.reproduce.rows import Row, beside_reference, repaired, within
 
 PAPER = "yang-saigal-zhou"
-_REFERENCE = "An independent solution of the paper's program; the paper prints no prices."
+_REFERENCE = "The paper prints no prices. The reference is a separate solution of its program."
+_CELL = "With cells of 0.5 mi, which the paper misprints as 5."
 # Half of the last digit that is given of each figure.
 _HOURS = 5e-5
 _PRICE = 5e-4
@@ -28,12 +29,14 @@ def rows(sioux_falls: Path | None) -> list[Row]:
     cells = tuple((corridor.entrance_cells + 1).tolist())
     same = cells == published.ENTRANCE_CELLS
     hours = corridor.steps * corridor.step
-    found = [
-        within(PAPER, "cells", published.CELLS, corridor.cells, 0, "Of 0.5 mi, misprinted as 5."),
-        Row(PAPER, "cells of the entrances", str(published.ENTRANCE_CELLS), str(cells), same),
-        within(PAPER, "time step, hours", published.STEP_HOURS, corridor.step, _HOURS),
-        within(PAPER, "length of the run, hours", published.RUN_HOURS, hours, _HOURS),
+    entrances = str(published.ENTRANCE_CELLS)
+    grid = [
+        within(PAPER, "cells", published.CELLS, corridor.cells, 0, _CELL),
+        Row(PAPER, "cells of the entrances", entrances, str(cells), same, _CELL),
+        within(PAPER, "time step, hours", published.STEP_HOURS, corridor.step, _HOURS, _CELL),
+        within(PAPER, "length of the run, hours", published.RUN_HOURS, hours, _HOURS, _CELL),
     ]
+    found = [repaired(row) for row in grid]
     for speed in published.STEADY_STATES:
         found += _steady_rows(corridor, speed)
     return found
@@ -60,6 +63,6 @@ def _steady_rows(corridor: Corridor, speed: int) -> list[Row]:
         ("revenue an hour", reference.revenue, last["price"] @ last["demand"], _REVENUE),
     ]
     return [
-        within(PAPER, f"{speed} mph: {name}", expected, found, tolerance, _REFERENCE)
+        beside_reference(PAPER, f"{speed} mph: {name}", expected, found, tolerance, _REFERENCE)
         for name, expected, found, tolerance in figures
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from toll_opt.cases import yildirim_hearn as published
 from toll_opt.design.first_best import Comparison, compare
 from toll_opt.design.loading import load
-from toll_opt.design.reproduce.rows import Row, within
+from toll_opt.design.reproduce.rows import Row, repaired, within
 from toll_opt.network import Assignment, GravityDemand
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.demand import VariableDemand
@@ -20,12 +20,14 @@ _IN_SERIES = ("6-8", "8-4")
 _SERIES_NOTE = "Both links are full and in series, so only the sum of their γ is unique."
 _TIE_NOTE = "Not unique: the paper gives one of the optima, and this one has the fewest booths."
 _LARGEST_NOTE = "Not unique: this is the least among the optima with the fewest booths."
+# The paper defines the entropy by t·ln t, but these figures are of t·ln(t/(O·D)).
+_OTHER_ENTROPY = ("entropy", "system objective")
+_ENTROPY_NOTE = "For t·ln(t/(O·D)), which differs from t·ln t by a constant."
 _NOTES = {
     "table 3, ED SO, trips 1→4": "Misprint: the flow on 1-6 in table 4 shows it to be 9.696.",
     "table 4, ED-C UE, flow 8-7": "Misprint: all that enters node 8 leaves it by 8-4.",
     "table 5, ED-C mscp, largest charge": "The text counts γ twice: 10.01 + 9.82.",
     "table 5, ED-C mscp, booths": "The twelfth booth, on 6-9, charges under 0.005.",
-    "table 7, CDAM SO, entropy": "For t·ln(t/(O·D)), which differs from t·ln t by a constant.",
     "table 7, CDAM UE, entropy": "Misprint: the trips of table 6 give 45.58.",
     "table 7, CDAM UE, system objective": "Misprint: it is not the cost less either entropy.",
 }
@@ -45,6 +47,8 @@ def rows(sioux_falls: Path | None = None) -> list[Row]:
 
 def _row(quantity: str, printed: float, computed: float, note: str = "") -> Row:
     tolerance = _PRINTED if round(printed, 2) == printed else _PRINTED / 10
+    if isinstance(printed, int):  # a count of booths
+        tolerance = 0
     return within(_PAPER, quantity, printed, computed, tolerance, _NOTES.get(quantity, note))
 
 
@@ -77,7 +81,10 @@ def _assignment_rows(case: str, found: Assignment) -> Iterator[Row]:
         printed = published.BENEFITS[key]
         totals = found.user_benefit, found.total_cost, found.net_benefit
     for name, figure, total in zip(names, printed, totals, strict=True):
-        yield _row(f"{by_link} {name}", figure, total)
+        if name in _OTHER_ENTROPY:
+            yield repaired(_row(f"{by_link} {name}", figure, total, _ENTROPY_NOTE))
+        else:
+            yield _row(f"{by_link} {name}", figure, total)
 
 
 def _link_rows(
