@@ -22,6 +22,7 @@ MODULES = {
     "oracles.delta": "oracles.policies.delta",
     "oracles.dynamic.families": "oracles.policies.dynamic_families",
     "oracles.dynamic.policies": "oracles.policies.dynamic",
+    "report.plots.layout": "network.layout",
     "solvers.access": "solvers.backends.access",
     "solvers.assign": "solvers.engine.assign",
     "solvers.booths": "solvers.first_best.booths",

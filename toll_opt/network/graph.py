@@ -36,7 +36,11 @@ class Network:
         virtual: marks links that stand for no road, such as the connectors of a zone with several
             nodes. They are never tolled, and link tables leave them out.
         coordinates: node → (x, y), for maps.
+        geometry: link → the (x, y) points along it, in the nodes' coordinates. Maps draw any other
+            link straight.
     """
+
+    fingerprint_ignores = ("geometry",)
 
     def __init__(
         self,
@@ -52,6 +56,7 @@ class Network:
         no_through: Iterable[object] = (),
         virtual: ArrayLike = False,
         coordinates: Mapping[str, tuple[float, float]] | None = None,
+        geometry: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         tails, heads = [str(n) for n in from_nodes], [str(n) for n in to_nodes]
         self.links = default_link_ids(tails, heads) if links is None else tuple(map(str, links))
@@ -79,6 +84,8 @@ class Network:
         self.existing_toll: FloatArray = column(existing_toll, size, "existing_toll")
         self.distance_weight, self.toll_weight = float(distance_weight), float(toll_weight)
         self.coordinates = {str(node): xy for node, xy in (coordinates or {}).items()}
+        self.geometry = {str(link): _line(link, line) for link, line in (geometry or {}).items()}
+        self.positions(self.geometry)
 
         delay.check(self.links)
         require_numbers(self.length, "Length", self.links)
@@ -145,6 +152,17 @@ class Network:
 
 
 LinkValues = Mapping[str, float] | pd.Series | ArrayLike
+
+
+def _line(link: str, points: ArrayLike) -> FloatArray:
+    """A link's geometry, with a row a point."""
+    try:
+        line = np.array(points, float)
+    except (TypeError, ValueError):
+        line = np.empty(0)
+    if line.shape[1:] != (2,) or len(line) < 2 or not np.isfinite(line).all():
+        raise InputError(f"The geometry of link '{link}' must be two or more finite (x, y) points.")
+    return read_only(line)
 
 
 def default_link_ids(from_nodes: Sequence[str], to_nodes: Sequence[str]) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""Where to draw each node: at its coordinates, or in a layout that keeps road distances."""
+"""Where to draw each node and link: by coordinates, or in a layout that keeps road distances."""
 
 import networkx as nx
 import numpy as np
@@ -9,17 +9,18 @@ from toll_opt.network.graph import Network
 
 _PIVOTS = 50
 _REFINED_NODES = 150  # Kamada and Kawai's layout takes cubic time
+_LENGTHS = (0.25, 10)  # the least and greatest that a link counts as, in median links
+_SHAKE = 0.02  # of the layout's size
+_STRAY = 0.05  # of the map's size: geometry that ends further from its node is in other units
 
 
 def node_places(network: Network) -> tuple[FloatArray, bool]:
     """An (x, y) for each node, in one unit on both axes, and whether it is from coordinates."""
-    nowhere = (np.nan, np.nan)
-    places = np.array([network.coordinates.get(node, nowhere) for node in network.nodes], float)
+    places = _coordinates(network)
     known = np.isfinite(places).all(axis=1)
     if len(np.unique(places[known], axis=0)) < max(len(places) / 2, 2):
         return _schematic(network), False
-    if _in_degrees(places[known]):
-        places[:, 0] *= np.cos(np.radians(places[known, 1].mean()))
+    places *= _projection(places)
     neighbours = _graph(network, np.ones(len(network.links)))
     while not known.all():  # a node without coordinates goes among its neighbours
         near = neighbours @ known.astype(float)
@@ -31,6 +32,40 @@ def node_places(network: Network) -> tuple[FloatArray, bool]:
         places[reached] = sums[reached] / near[reached, None]
         known |= reached
     return places, True
+
+
+def link_lines(network: Network, places: FloatArray) -> list[FloatArray]:
+    """The points along each link, from its tail to its head, among these `node_places`.
+
+    A link is straight if it has no geometry, or one that does not run between its two nodes.
+    """
+    lines = list(places[np.c_[network.tail, network.head]])
+    if not (network.geometry and network.coordinates):
+        return lines
+    projection = _projection(_coordinates(network))
+    allowed = _STRAY * np.ptp(places, axis=0).max()
+    for link, given in network.geometry.items():
+        position = network.link_index[link]
+        ends = lines[position]
+        # Files often give both directions of a road the same points.
+        either_way = given * projection, given[::-1] * projection
+        misses = [np.abs(line[[0, -1]] - ends).max() for line in either_way]
+        if min(misses) <= allowed:
+            lines[position] = either_way[np.argmin(misses)]
+    return lines
+
+
+def _coordinates(network: Network) -> FloatArray:
+    nowhere = (np.nan, np.nan)
+    return np.array([network.coordinates.get(node, nowhere) for node in network.nodes], float)
+
+
+def _projection(places: FloatArray) -> FloatArray:
+    """The factors on x and y that give both one unit: a degree of longitude is the shorter."""
+    known = places[np.isfinite(places).all(axis=1)]
+    if known.size and _in_degrees(known):
+        return np.array([np.cos(np.radians(known[:, 1].mean())), 1.0])
+    return np.ones(2)
 
 
 def _in_degrees(places: FloatArray) -> bool:
@@ -51,7 +86,7 @@ def _schematic(network: Network) -> FloatArray:
     small = size <= _REFINED_NODES
     length = network.length if network.length.any() else network.delay.free_flow_time
     usual = np.median(length[length > 0]) if length.any() else 1.0
-    weight = np.ones(length.size) if small else np.clip(length / usual, 0.25, 10)
+    weight = np.ones(length.size) if small else np.clip(length / usual, *_LENGTHS)
     pivots = np.arange(size) if small else np.random.default_rng(0).permutation(size)[:_PIVOTS]
     distance = csgraph.dijkstra(_graph(network, weight), indices=pivots).T
     apart = np.isinf(distance)
@@ -61,7 +96,7 @@ def _schematic(network: Network) -> FloatArray:
     places: FloatArray = axes[:, :2] * np.sqrt(scales[:2])
     if small:
         # Nodes with the same neighbours start at the same place, and must be shaken apart.
-        start = places + np.random.default_rng(0).normal(0, 0.02 * np.ptp(places), places.shape)
+        start = places + np.random.default_rng(0).normal(0, _SHAKE * np.ptp(places), places.shape)
         wanted = {node: dict(enumerate(row)) for node, row in enumerate(distance)}
         refined = nx.kamada_kawai_layout(nx.empty_graph(size), wanted, dict(enumerate(start)))
         places = np.array([refined[node] for node in range(size)])

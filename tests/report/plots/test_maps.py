@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 from toll_opt import report
 from toll_opt.io import load
 from toll_opt.network import BPR, FixedDemand, Network, Problem
-from toll_opt.report.plots.layout import node_places
+from toll_opt.network.layout import node_places
 from toll_opt.report.plots.maps import booth_maps
 from toll_opt.report.plots.style import SUBSIDY, TOLL
 

@@ -17,7 +17,7 @@ from matplotlib.transforms import Affine2D
 
 from toll_opt.network import Network, Problem
 from toll_opt.network.arrays import FloatArray, IntArray
-from toll_opt.report.plots.layout import node_places
+from toll_opt.network.layout import link_lines, node_places
 from toll_opt.report.plots.style import INK, MUTED, ROAD, SUBSIDY, TOLL
 from toll_opt.report.wording import number
 
@@ -44,8 +44,8 @@ class RoadMap:
         self.small = self.nodes.size <= _NAMED_NODES
         # In points. The more roads, the thinner their lines.
         self.widest = float(np.clip(11 - 2.2 * np.log10(self.roads.size), 2.5, 7))
-        self._ends = self.places[np.c_[network.tail, network.head]]
-        step = self._ends[:, 1] - self._ends[:, 0]
+        self._lines = link_lines(network, self.places)
+        step = self.places[network.head] - self.places[network.tail]
         self._ahead = step / np.maximum(np.hypot(*step.T), 1e-300)[:, None]
         self._right = self._ahead[:, ::-1] * (1, -1)
         ends = pd.DataFrame({"tail": network.tail, "head": network.head})
@@ -84,7 +84,7 @@ class RoadMap:
     def lines(self, axes: Axes, links: IntArray, width: FloatArray, **style: Any) -> LineCollection:
         """Draw these links beside their roads. `style` goes to Matplotlib's `LineCollection`."""
         lines = LineCollection(
-            list(self._ends[links]),
+            [self._lines[link] for link in links],
             linewidths=width,
             offsets=self._beside(links, width),
             offset_transform=_points(axes),
@@ -158,7 +158,7 @@ class RoadMap:
             )
 
     def _along(self, links: IntArray, share: float) -> FloatArray:
-        return np.asarray((1 - share) * self._ends[links, 0] + share * self._ends[links, 1])
+        return np.array([_point_along(self._lines[link], share) for link in links]).reshape(-1, 2)
 
     def _beside(self, links: IntArray, width: FloatArray) -> FloatArray:
         gap = 0.8 if self.small else 0.1
@@ -213,6 +213,11 @@ def legend(figure: Figure | SubFigure, keys: list[Line2D], caption: str) -> None
     made = figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), fontsize=9)
     made.set_title(caption)
     made.get_title().set(color=MUTED, size=8.5)
+
+
+def _point_along(line: FloatArray, share: float) -> list[float]:
+    distance = np.r_[0, np.cumsum(np.hypot(*np.diff(line, axis=0).T))]
+    return [np.interp(share * distance[-1], distance, values) for values in line.T]
 
 
 def _points(axes: Axes) -> Any:
