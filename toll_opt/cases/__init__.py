@@ -1,4 +1,4 @@
-"""The papers' instances, as study files under `data/`."""
+"""The papers' instances and an invented town, as study files under `data/`."""
 
 from toll_opt.io.study import Study, built_in_studies, read_study
 
