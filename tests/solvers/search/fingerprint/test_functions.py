@@ -1,9 +1,11 @@
 import itertools
+import pickle
 import sys
 from types import ModuleType
 
 import pytest
 
+from toll_opt.solvers.search.executors import pack
 from toll_opt.solvers.search.fingerprint import fingerprint
 
 FUNCTION = """
@@ -120,3 +122,10 @@ def test_a_function_without_source_counts_with_the_constants_and_helpers_that_it
 
     sources = ["K = 1; g = lambda x: K", "K = 2; g = lambda x: K", "K = 2; g = lambda x: -K"]
     assert len(set(map(made, sources * 2))) == 3
+
+
+def test_a_copy_sent_to_a_worker_is_the_same_function():
+    def rule(seen):
+        return seen.flow + seen.time
+
+    assert fingerprint(pickle.loads(pack(rule))) == fingerprint(rule)

@@ -164,14 +164,28 @@ def _declared(statement: ast.AST) -> Iterator[str]:
 def _definition(function: FunctionType) -> _Definition | None:
     """The function's source, unless it has none, or its file has been edited since it was run."""
     code = function.__code__
-    linecache.checkcache(code.co_filename)
-    tree, compiled = _parse("".join(linecache.getlines(code.co_filename, function.__globals__)))
-    if code not in compiled:
+    parsed = map(_parse, _sources(function))
+    tree = next((tree for tree, compiled in parsed if code in compiled), None)
+    if tree is None:
         return None
     found = [
         node for node in ast.walk(tree) if isinstance(node, _Definition) and _may_define(node, code)
     ]
     return found[-1] if found else None  # of nested lambdas, the walk reaches the inmost last
+
+
+def _sources(function: FunctionType) -> Iterator[str]:
+    """The texts that may define a function.
+
+    A pickled copy can lose its file's name. Then it is in its module's file, or a notebook's cell.
+    """
+    files = [function.__code__.co_filename]
+    if not linecache.getlines(files[0], function.__globals__):
+        module_file = function.__globals__.get("__file__")
+        files = [module_file] if module_file else list(linecache.cache)
+    for file in files:
+        linecache.checkcache(file)
+        yield "".join(linecache.getlines(file, function.__globals__))
 
 
 @lru_cache(_CACHED_FILES)
