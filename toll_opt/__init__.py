@@ -23,9 +23,9 @@ _HOMES = {
     "design.first_best": ("Scheme", "compare", "design_tolls", "toll_ranges", "verify"),
     "design.second_best": ("second_best",),
     "design.frontier": ("frontier",),
-    "design.tuning": ("Search", "tune"),
+    "design.tuning": ("Search", "Tuning", "tune"),
     "design.studies": ("RunOptions", "run"),
-    "design.reproduce": ("reproduce",),
+    "design.reproduce": ("Reproduction", "reproduce"),
 }
 _PACKAGES = ("errors", "io", "models", "network", "oracles", "report")
 
@@ -34,10 +34,10 @@ if TYPE_CHECKING:
     from toll_opt.design.first_best import Scheme, compare, design_tolls, toll_ranges, verify
     from toll_opt.design.frontier import frontier
     from toll_opt.design.loading import load
-    from toll_opt.design.reproduce import reproduce
+    from toll_opt.design.reproduce import Reproduction, reproduce
     from toll_opt.design.second_best import second_best
     from toll_opt.design.studies import RunOptions, run
-    from toll_opt.design.tuning import Search, tune
+    from toll_opt.design.tuning import Search, Tuning, tune
     from toll_opt.errors import InfeasibleError, InputError, SolveError, TollOptError
     from toll_opt.network import (
         BPR,
@@ -73,6 +73,7 @@ __all__ = [
     "Network",
     "Pricing",
     "Problem",
+    "Reproduction",
     "RunOptions",
     "Scheme",
     "Search",
@@ -81,6 +82,7 @@ __all__ = [
     "Solvers",
     "TollLimits",
     "TollOptError",
+    "Tuning",
     "assign",
     "compare",
     "design_tolls",

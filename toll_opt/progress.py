@@ -1,4 +1,4 @@
-"""Progress messages from long work, and the request to cut it short."""
+"""Progress messages from long work, the time that it has left, and the request to cut it short."""
 
 import logging
 import math
@@ -6,15 +6,29 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from weakref import WeakSet
 
 _log = logging.getLogger("toll_opt.progress")
 _task = threading.local()
 _untimed_seconds = 0.0
+_in_force: "WeakSet[Deadline]" = WeakSet()  # the limits in seconds that some search still holds
+_in_force_lock = threading.Lock()  # a terminal reads them from a thread of its own
 
 
-def report(message: str) -> None:
-    """Say where the work stands. The command line shows the latest message on a terminal."""
-    _log.info(message)
+def report(message: str, done: int = 0, total: int = 0) -> None:
+    """Say where the work stands. The command line shows the latest message on a terminal.
+
+    Work of `total` like steps says how many are `done`, from which the time left is estimated.
+    """
+    _log.info(message, extra={"done": done, "total": total})
+
+
+def seconds_allowed() -> float | None:
+    """The seconds until the last of the deadlines in force. None if there is no such deadline."""
+    with _in_force_lock:
+        last = max((deadline._end for deadline in _in_force), default=-math.inf)
+    left = last - clock()
+    return left if left > 0 else None
 
 
 @contextmanager
@@ -68,6 +82,9 @@ class Deadline:
         self._end = clock() + (math.inf if seconds is None else seconds)
         self._work_left = math.inf if work is None else float(work)
         self._whole: Deadline | None = None
+        if math.isfinite(self._end):
+            with _in_force_lock:
+                _in_force.add(self)
 
     @property
     def left(self) -> float:

@@ -1,12 +1,13 @@
 """Results, progress and warnings on a terminal."""
 
 import logging
+import math
 import sys
 import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from rich import box
@@ -14,6 +15,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from toll_opt import progress
 from toll_opt.errors import InputWarning
 from toll_opt.io.writing import labelled
 from toll_opt.report import wording
@@ -27,22 +29,69 @@ _PIPE_WIDTH = 200
 _HEADLINE_DIGITS = 7
 
 
+class Status(logging.Handler):
+    """The latest progress message, with the time gone and the time left, as one line."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._message = "Working"
+        self._started = progress.clock()
+        self._first_count = _Count(0, 0, self._started)
+        self._count = self._first_count
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """Take in a message of `progress.report`."""
+        self._message = record.getMessage()
+        count = _Count(getattr(record, "done", 0), getattr(record, "total", 0), progress.clock())
+        if not count.total:  # a message from within one of the steps
+            return
+        if count.total != self._count.total or count.done <= self._count.done:
+            self._first_count = count
+        self._count = count
+
+    def __rich__(self) -> Text:
+        times = f"{_clock_time(progress.clock() - self._started)} gone"
+        allowed = progress.seconds_allowed()
+        expected = self._seconds_expected()
+        if 0 < expected < (allowed or math.inf):
+            times += f", about {_clock_time(expected)} left"
+        elif allowed:
+            times += f", up to {_clock_time(allowed)} left in this search"
+        return Text.assemble(self._message, (f"  ({times})", "dim"))
+
+    def _seconds_expected(self) -> float:
+        """For the steps that remain, at the pace of those seen. It is not positive if unknown."""
+        first = self._first_count
+        last = self._count
+        if last.done == first.done:
+            return 0.0
+        pace = (last.time - first.time) / (last.done - first.done)
+        return last.time + pace * (last.total - last.done) - progress.clock()
+
+
+class _Count(NamedTuple):
+    done: int
+    total: int
+    time: float
+
+
+def _clock_time(seconds: float) -> str:
+    minutes, second = divmod(round(seconds), 60)
+    hours, minute = divmod(minutes, 60)
+    return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"
+
+
 @contextmanager
 def working() -> Iterator[None]:
     """Show progress and warnings, and keep standard output for the answer."""
     console = Console(stderr=True)
     log = logging.getLogger("toll_opt.progress")
-    status = console.status("Working") if console.is_terminal else None
-
-    class Spinner(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            if status:
-                status.update(Text(record.getMessage()))
+    handler = Status()
+    status = console.status(handler) if console.is_terminal else None
 
     def show_warning(message: object, *details: Any, **more: Any) -> None:
         print(f"Warning: {message}", file=sys.stderr)
 
-    handler = Spinner()
     level = log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)

@@ -154,7 +154,9 @@ class _Trials:
         jobs = [
             Job(point, seed, "first" if starting else stage) for point in points for seed in seeds
         ]
-        done = self.runs.do(jobs, progress.Deadline() if starting else self.deadline, self._say)
+        deadline = progress.Deadline() if starting else self.deadline
+        earlier = len(self.records) * len(seeds)
+        done = self.runs.do(jobs, deadline, self._say, earlier, self.budget * len(seeds))
         if starting and done[0]:
             self.warm = done[0]["warms"] and done[0]["status"] == "ok"
         for k, point in enumerate(points):

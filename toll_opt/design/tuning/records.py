@@ -9,6 +9,7 @@ import numpy as np
 
 from toll_opt.design.tuning.stored_tables import restore_tables
 from toll_opt.oracles.interface import FIGURES, Outcome
+from toll_opt.oracles.units import Units
 
 # It has `status`, `value`, the figures, `gap`, `message`, `warms` and `seconds`. That of a
 # winner's final run may also have its outcome's `detail` and `notes`.
@@ -35,13 +36,14 @@ def mean_record(records: Sequence[Record]) -> Record:
     return {"status": worst["status"], **means, "seconds": seconds, "message": worst["message"]}
 
 
-def stored_outcome(record: Record) -> Outcome:
+def stored_outcome(record: Record, units: Units) -> Outcome:
     """The outcome of a record that has its `detail`."""
     return Outcome(
         **{name: np.nan if record[name] is None else record[name] for name in FIGURES},
         gap=record["gap"],
         detail=restore_tables(record["detail"]),
         notes=tuple(record["notes"]),
+        units=units,
     )
 
 

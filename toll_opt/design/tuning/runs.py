@@ -15,6 +15,7 @@ from toll_opt.design.tuning.records import Record, entry_fault, failure, stored_
 from toll_opt.design.tuning.stored_tables import store_tables
 from toll_opt.errors import InputError, TollOptError, unknown
 from toll_opt.oracles.interface import FIGURES, Oracle, Outcome, Policy, PolicyFamily
+from toll_opt.oracles.units import Units, units_of
 from toll_opt.solvers.search.box import Point
 from toll_opt.solvers.search.executors import Runner, WorkerLost
 from toll_opt.solvers.search.journal import Journal
@@ -129,6 +130,7 @@ class Runs:
 
     runner: Runner
     journal: Journal
+    units: Units
     resumed: int = 0
     outcomes: dict[Job, Outcome] = field(default_factory=dict)
 
@@ -137,11 +139,14 @@ class Runs:
         jobs: Sequence[Job],
         deadline: progress.Deadline,
         say: Callable[[int], str],
+        earlier: int = 0,
+        total: int = 0,
     ) -> list[Record | None]:
         """Each job's record, or None if time ran out or Ctrl-C was pressed before it ended.
 
         Args:
             say: the progress message, given the number of these jobs that are done.
+            earlier, total: if these jobs are part of a search, its runs before them and in all.
         """
         missing = [job for job in jobs if not self._recall(job)]
         done = len(jobs) - len(missing)
@@ -150,7 +155,7 @@ class Runs:
             for position, result in self.runner.run(missing, deadline):
                 self._keep(missing[position], result)
                 done += 1
-                progress.report(say(done))
+                progress.report(say(done), earlier + done, total or len(jobs))
         except KeyboardInterrupt:
             progress.interrupt()
         return [self.journal.get(job.key) for job in jobs]
@@ -161,7 +166,7 @@ class Runs:
         if record is None or not job.keep_outcome:
             return record is not None
         if "detail" in record:
-            self.outcomes[job] = stored_outcome(record)
+            self.outcomes[job] = stored_outcome(record, self.units)
         return "detail" in record
 
     def _keep(self, job: Job, result: Any) -> None:
@@ -186,4 +191,4 @@ def open_runs(task: Task, search: Search, study: Mapping[str, object]) -> Iterat
         closing(Journal(path, study, entry_fault)) as journal,
         closing(open_runner(task, search.workers, search.scheduler)) as runner,
     ):
-        yield Runs(runner, journal)
+        yield Runs(runner, journal, units_of(task.judge))

@@ -10,6 +10,7 @@ from toll_opt.design.tuning.intervals import Interval, mean_interval
 from toll_opt.design.tuning.records import Record, mean_record
 from toll_opt.design.tuning.runs import Job, Runs
 from toll_opt.oracles.interface import FIGURES, Outcome
+from toll_opt.oracles.units import Units
 from toll_opt.solvers.search.box import Point
 from toll_opt.solvers.search.methods import Search
 
@@ -41,10 +42,10 @@ def reach_verdict(
     theirs = done[len(seeds) :]
     if fault := _fault(own):
         note = f"The figures are the search's own, as the winner's fresh run {fault}"
-        outcome = replace(_outcome(searched), converged=not all(own))
+        outcome = replace(_outcome(searched, runs.units), converged=not all(own))
         return Verdict(searched["value"], outcome, fresh=False, notes=[note])
     mean = mean_record([record for record in own if record])
-    verdict = Verdict(mean["value"], _outcome(mean, runs.outcomes.get(jobs[0])))
+    verdict = Verdict(mean["value"], _outcome(mean, runs.units, runs.outcomes.get(jobs[0])))
     if search.holdout_seeds:
         verdict.interval = mean_interval(_values(own))
         verdict.notes.append(
@@ -54,7 +55,8 @@ def reach_verdict(
     if fault := _fault(theirs):
         verdict.notes.append(f"There is nothing to compare with, as the baseline's run {fault}")
     elif theirs:
-        verdict.references[BASELINE] = _outcome(mean_record([r for r in theirs if r]))
+        baseline = mean_record([record for record in theirs if record])
+        verdict.references[BASELINE] = _outcome(baseline, runs.units)
         verdict.change = mean_interval(np.subtract(_values(own), _values(theirs)))
     return verdict
 
@@ -72,7 +74,7 @@ def _values(records: Sequence[Record | None]) -> list[float]:
     return [record["value"] for record in records if record]
 
 
-def _outcome(mean: Record, detailed: Outcome | None = None) -> Outcome:
+def _outcome(mean: Record, units: Units, detailed: Outcome | None = None) -> Outcome:
     figures = {name: mean[name] for name in FIGURES}
     gap = None if np.isnan(mean["gap"]) else mean["gap"]
-    return replace(detailed or Outcome(**figures), **figures, gap=gap)
+    return replace(detailed or Outcome(**figures, units=units), **figures, gap=gap)

@@ -14,6 +14,7 @@ from toll_opt.network.corridor import Corridor
 from toll_opt.oracles.corridor.lanes import GeneralLaneRun, ManagedLaneRun
 from toll_opt.oracles.corridor.prediction import Predictor, SimulatedTimes
 from toll_opt.oracles.interface import READINGS, Outcome, Policy, require_signals
+from toll_opt.oracles.units import Units
 
 _OVERLOAD = 1 + 1e-5  # of capacity: less than this is a solver's rounding
 _REMEMBERED_DAYS = 32
@@ -31,6 +32,8 @@ class CorridorOracle:
         relief: whether traffic that takes the managed lane leaves the general lane. The paper
             assumes that it does not.
     """
+
+    units = Units("h", tolls="money", flow_period="h")
 
     def __init__(
         self, corridor: Corridor, predictor: Predictor | None = None, *, relief: bool = False
@@ -121,6 +124,7 @@ def _outcome(
         throughput=float(step * demand.sum()),
         detail={"totals": pd.DataFrame([totals]), **_tables(corridor, general, managed, taken)},
         notes=tuple(notes),
+        units=CorridorOracle.units,
     )
 
 
