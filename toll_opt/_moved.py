@@ -83,6 +83,7 @@ NAMES = {
     "oracles.policies:fixed_tolls": "oracles.policies.fixed:fixed_tolls",
     "oracles.policies:link_names": "oracles.policies.fixed:link_names",
     "report.plots.style:settle_ticks": "report.plots.style:freeze_ticks",
+    "solvers.engine.elements:first_trips": "solvers.engine.starts:first_trips",
     "solvers.search.executors:open_runner": "solvers.search.remote:open_runner",
 }
 

@@ -22,7 +22,8 @@ def new_block() -> Any:
 
 def require_small(problem: Problem, alternative: str) -> None:
     """Refuse to build a model with an entry for each origin and link of a large network."""
-    origins, links = problem.origins.size, len(problem.network.links)
+    origins = problem.origins.size
+    links = len(problem.network.links)
     if origins * links > LARGEST_FULL_MODEL:
         raise TooLargeError(
             f"A full Pyomo model of {problem.name} has {origins:,} origins × {links:,} links = "
@@ -30,14 +31,35 @@ def require_small(problem: Problem, alternative: str) -> None:
         )
 
 
-def origin_links(problem: Problem) -> list[tuple[str, str]]:
-    """Each origin with each link that its trips can reach and may take."""
+def layer_keys(problem: Problem) -> list[tuple[str, ...]]:
+    """What an index starts with, for each layer: its name, or nothing if there are no classes."""
+    return [(name,) if problem.classes else () for name in problem.layers.names]
+
+
+def origin_keys(problem: Problem) -> list[tuple[str, ...]]:
+    """The index of each of `problem.origins`: (origin), or with classes (layer, origin)."""
+    keys = layer_keys(problem)
+    rows = zip(problem.origin_layer.tolist(), problem.origins.tolist(), strict=True)
+    return [(*keys[layer], problem.network.nodes[origin]) for layer, origin in rows]
+
+
+def pair_keys(problem: Problem) -> list[tuple[str, ...]]:
+    """The index of each OD pair: (origin, destination), after the layer if there are classes."""
+    layers = zip(layer_keys(problem), problem.layers.demands, strict=True)
+    return [(*key, *pair) for key, demand in layers for pair in demand.pairs]
+
+
+def origin_links(problem: Problem) -> list[tuple[str, ...]]:
+    """Each of `origin_keys` with each link that its trips can reach and may take."""
     network = problem.network
-    return [
-        (network.nodes[origin], network.links[at])
-        for origin, reached in reached_nodes(network, problem.origins)
-        for at in np.flatnonzero(network.open_links(origin) & reached[network.tail]).tolist()
-    ]
+    usable = []
+    for layer, key in enumerate(layer_keys(problem)):
+        allowed = ~problem.layers.banned[layer]
+        origins = problem.origins[problem.origin_layer == layer]
+        for origin, reached in reached_nodes(network, origins, allowed):
+            links = np.flatnonzero(allowed & network.open_links(origin) & reached[network.tail])
+            usable += [(*key, network.nodes[origin], network.links[at]) for at in links.tolist()]
+    return usable
 
 
 def weighted_sum(matrix: csr_array, row: int, terms: Sequence[Any]) -> Any:

@@ -32,9 +32,11 @@ def has_route(network: Network, pairs: Sequence[Pair]) -> BoolArray:
     return routed
 
 
-def reached_nodes(network: Network, origins: IntArray) -> Iterator[tuple[int, BoolArray]]:
-    """Each origin, with the nodes that its trips can reach."""
-    graph, start = _search_graph(network, np.ones(len(network.links)))
+def reached_nodes(
+    network: Network, origins: IntArray, allowed: BoolArray | bool = True
+) -> Iterator[tuple[int, BoolArray]]:
+    """Each origin, with the nodes that its trips can reach by the allowed links."""
+    graph, start = _search_graph(network, np.where(allowed, np.ones(len(network.links)), np.inf))
     for origin in origins.tolist():
         reached = np.zeros(graph.shape[0], bool)
         reached[csgraph.breadth_first_order(graph, start[origin], return_predecessors=False)] = True
@@ -47,7 +49,8 @@ def least_costs(
 ) -> FloatArray:
     """The cost of the cheapest route between each origin and destination, by node position.
 
-    Costs may be negative. Raises SciPy's `NegativeCycleError` if a cycle's cost is.
+    An infinite cost closes a link. Costs may be negative, but if a cycle's is, SciPy raises
+    `NegativeCycleError`.
     """
     graph, start = _search_graph(network, cost)
     search = csgraph.johnson if cost.min() < 0 else csgraph.dijkstra
@@ -74,5 +77,6 @@ def _search_graph(network: Network, cost: FloatArray) -> tuple[csr_array, IntArr
     # A sparse matrix would add up parallel links: keep the cheapest of each.
     by_cost = np.argsort(cost)
     kept = by_cost[np.unique((tail * size + network.head)[by_cost], return_index=True)[1]]
+    kept = kept[np.isfinite(cost[kept])]
     ends = (tail[kept].astype(np.int32), network.head[kept].astype(np.int32))
     return csr_array((cost[kept], ends), shape=(size, size)), start

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from toll_opt.network.arrays import FloatArray
+from toll_opt.network.arrays import FloatArray, IntArray
 
 Indices: TypeAlias = NDArray[np.int32]
 
@@ -29,6 +29,9 @@ class Cycles:
     Attributes:
         start, element, sign: a sparse matrix with a row a cycle and a column an element.
         owner_start, owner: the origins that found each cycle, by their row in the flows.
+        layer: whose they are. The same links stand once for each layer that found them.
+        constant: the sum round each cycle of what its layer alone pays.
+        key: the same for cycles on the same elements, and its negative for the other way round.
     """
 
     start: Indices
@@ -36,6 +39,9 @@ class Cycles:
     sign: FloatArray
     owner_start: Indices
     owner: Indices
+    layer: IntArray
+    constant: FloatArray
+    key: IntArray
 
     def matrix(self, elements: int) -> csr_array:
         """The signs, with a column for each link and then for each OD pair that can vary."""

@@ -122,7 +122,7 @@ def test_an_interruption_gives_the_flows_so_far(monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(equilibrium._State, "improve", interrupt)
+    monkeypatch.setattr(equilibrium.State, "improve", interrupt)
     found = to.assign(to.load("nine-node"))
     assert not found.converged
     assert found.flow[:4].sum() == pytest.approx(100)

@@ -11,37 +11,64 @@ from toll_opt.network import (
     ConstantElasticityDemand,
     ExponentialDemand,
     FixedDemand,
-    GravityDemand,
     LinearDemand,
     Network,
 )
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.assignment import Principle
-from toll_opt.network.demand import Demand, VariableDemand
+from toll_opt.network.demand import Demand
+from toll_opt.network.layers import Layers
+from toll_opt.solvers.engine.shift_kernels import ELEMENT
 
 Elements: TypeAlias = NDArray[Any]  # of `shift_kernels.ELEMENT`
 
+_LEAST_BEND = 1e-6  # of a link's cost: with less delay than this, a straight line is fitted
+_POWERS = 0.1, 12.0  # the least and the most that a fitted curve has
 
-def fit_links(links: Elements, network: Network, principle: Principle, tolls: FloatArray) -> None:
-    """Set each link's curve: its time (`ue`) or marginal time (`so`), plus fixed cost and toll.
+
+def new_elements(count: int) -> Elements:
+    """Elements that cost nothing until they are fitted."""
+    elements = np.zeros(count, ELEMENT)
+    set_curves(elements, offset=0.0, rise=0.0)
+    elements["floor"] = -np.inf
+    return elements
+
+
+def set_curves(
+    elements: Elements, offset: Any, rise: Any, scale: Any = 1.0, power: Any = 1.0
+) -> None:
+    """Make each element's cost offset + rise·(flow / scale)^power."""
+    elements["offset"] = offset
+    elements["rise"] = rise
+    elements["per_scale"] = 1 / scale
+    elements["power"] = power
+
+
+def fit_links(links: Elements, network: Network, principle: Principle, added: FloatArray) -> None:
+    """Set each link's curve to its time (`ue`) or marginal time (`so`), plus a constant.
 
     BPR is such a curve. Any other function is matched in value at zero flow, and in value and
     slope at the present flow; refitted as flows settle, it is exact at the equilibrium.
     """
-    delay, social = network.delay, principle == "so"
+    delay = network.delay
+    is_marginal = principle == "so"
     if isinstance(delay, BPR) and is_exact(network):
-        rise = delay.rise * (1 + social * delay.exponent)
-        _set(links, delay.base + network.fixed_cost + tolls, rise, delay.scale, delay.exponent)
+        rise = delay.rise * (1 + is_marginal * delay.exponent)
+        set_curves(links, delay.base + added, rise, delay.scale, delay.exponent)
         return
     flow = links["flow"].copy()
-    empty, value, slope = delay.time(np.zeros_like(flow)), delay.time(flow), delay.slope(flow)
-    if social:
-        value, slope = value + delay.externality(flow), 2 * slope + flow * delay.curvature(flow)
-    bent = value - empty > 1e-6 * value
-    rise, scale = np.where(bent, value - empty, slope), np.where(bent, flow, 1.0)
-    power = np.clip(np.divide(slope * flow, rise, out=np.ones_like(flow), where=bent), 0.1, 12.0)
+    value = delay.time(flow)
+    slope = delay.slope(flow)
+    if is_marginal:
+        value = value + delay.externality(flow)
+        slope = 2 * slope + flow * delay.curvature(flow)
+    growth = value - delay.time(np.zeros_like(flow))
+    bent = growth > _LEAST_BEND * value
+    rise = np.where(bent, growth, slope)
+    scale = np.where(bent, flow, 1.0)
+    power = np.clip(np.divide(slope * flow, rise, out=np.ones_like(flow), where=bent), *_POWERS)
     offset = value - rise * (flow / scale) ** power
-    _set(links, offset + network.fixed_cost + tolls, rise, scale, power)
+    set_curves(links, offset + added, rise, scale, power)
 
 
 def is_exact(network: Network) -> bool:
@@ -49,31 +76,22 @@ def is_exact(network: Network) -> bool:
     return type(network.delay) is BPR
 
 
-def fit_pairs(pairs: Elements, demand: Demand) -> None:
-    """Set each OD pair's curve to minus its inverse demand."""
+def fit_pairs(pairs: Elements, layers: Layers, weight: FloatArray) -> None:
+    """Set each OD pair's curve to minus its inverse demand, times its layer's weight."""
+    for layer, demand in enumerate(layers.demands):
+        own = pairs[layers.pairs_of(layer)]
+        _fit_demand(own, demand)
+        own["offset"] *= weight[layer]
+        own["rise"] *= weight[layer]
+
+
+def _fit_demand(pairs: Elements, demand: Demand) -> None:
     if isinstance(demand, LinearDemand):
-        _set(pairs, -demand.potential / demand.sensitivity, 1 / demand.sensitivity, 1.0, 1.0)
+        set_curves(pairs, -demand.potential / demand.sensitivity, 1 / demand.sensitivity)
     elif isinstance(demand, ExponentialDemand):
-        _set(pairs, 0.0, 1 / demand.sensitivity, demand.potential, 0.0)
+        set_curves(pairs, 0.0, 1 / demand.sensitivity, demand.potential, power=0.0)
     elif isinstance(demand, ConstantElasticityDemand):
-        _set(pairs, 0.0, -demand.reference_cost, demand.reference_trips, -1 / demand.elasticity)
+        power = -1 / demand.elasticity
+        set_curves(pairs, 0.0, -demand.reference_cost, demand.reference_trips, power)
     elif not isinstance(demand, FixedDemand):
         raise InputError(f"The engine can't solve {type(demand).__name__}. Pass solvers=Solvers().")
-
-
-def first_trips(demand: Demand, least_cost: FloatArray) -> FloatArray:
-    """Trips to start from, given the costs on an empty network."""
-    if isinstance(demand, FixedDemand):
-        return demand.trips
-    if isinstance(demand, ConstantElasticityDemand):
-        return demand.reference_trips
-    if isinstance(demand, GravityDemand):
-        ends = [demand.productions[o] * demand.attractions[d] for o, d in demand.pairs]
-        return np.asarray(np.array(ends) / sum(demand.productions.values()))
-    assert isinstance(demand, VariableDemand)
-    return demand.trips_at(np.maximum(least_cost, 0.0))
-
-
-def _set(elements: Elements, offset: Any, rise: Any, scale: Any, power: Any) -> None:
-    elements["offset"], elements["rise"] = offset, rise
-    elements["per_scale"], elements["power"] = 1 / scale, power

@@ -11,14 +11,26 @@ from toll_opt.network.warm_start import Indices
 from toll_opt.solvers.jit import Kernel
 
 # A link, an OD pair or a side constraint. Its cost is offset + rise·(flow·per_scale)^power, with
-# a logarithm for power 0. A side constraint's is linear, and clipped to [floor, ceiling].
+# a logarithm for power 0. A linear cost is at least floor, and a side constraint's at most ceiling.
 ELEMENT = np.dtype(
     [(name, float) for name in ("flow", "cost", "slope", "offset", "rise", "per_scale", "power")]
     + [("floor", float), ("ceiling", float), ("drift", float)]
 )
 
+_LEAST_RATIO = 1e-90  # of flow to scale: keeps logarithms and fractional powers finite
+_MOST_TRIPS_LOST = 0.9  # in one step, by a pair whose inverse demand has no limit at zero
+_OVERSHOOT = 0.5  # of a cycle's imbalance: a step that leaves more the other way is taken back
+_RETURNS = 8  # the most secant steps that take back one overshoot
+_LEAST_STRETCH = 0.5  # of the latest moves: a shorter extrapolation is not worth its cost
+_MOST_STRETCH = 1e3
+_EXTRAPOLATE_EVERY = 6  # sweeps
+_DRIFT_SWEEPS = 2  # the last sweeps before an extrapolation, whose moves it extends
+_BLOCKED = -1.0  # in place of an imbalance, where no flow can move
+
 
 class Flows(NamedTuple):
+    """What the kernels change."""
+
     elements: NDArray[Any]
     origin_flow: FloatArray  # by origin and link
     first_constraint: int  # where the OD pairs end among the elements
@@ -31,10 +43,19 @@ class Pool(NamedTuple):
     start: Indices
     element: Indices
     weight: FloatArray
+    constant: FloatArray  # what the cycle's own travellers pay beside its elements' costs
     owner_start: Indices
     owner: Indices
     movable: Indices
     moved: FloatArray
+
+
+class Rivals(NamedTuple):
+    """Groups of cycles on the same links that differ in their constants, least constant first."""
+
+    start: Indices
+    cycle: Indices
+    way: FloatArray  # 1 if the cycle runs the group's way round, and −1 if not
 
 
 def _price_constraint(element: Any) -> None:
@@ -45,15 +66,18 @@ def _price_constraint(element: Any) -> None:
 
 def _price(element: Any) -> None:
     """Bring a link's or an OD pair's cost and slope up to date with its flow."""
-    ratio, power = max(element["flow"] * element["per_scale"], 1e-90), element["power"]
-    if power == 0.0:
-        element["cost"] = element["offset"] + element["rise"] * math.log(ratio)
-        element["slope"] = element["rise"] * element["per_scale"] / ratio
-        return
+    ratio = max(element["flow"] * element["per_scale"], _LEAST_RATIO)
+    power = element["power"]
     if power == 4.0:
         growth = element["rise"] * ratio * ratio * ratio
     elif power == 1.0:
-        growth = element["rise"]
+        element["cost"] = max(element["offset"] + element["rise"] * ratio, element["floor"])
+        element["slope"] = element["rise"] * element["per_scale"]
+        return
+    elif power == 0.0:
+        element["cost"] = element["offset"] + element["rise"] * math.log(ratio)
+        element["slope"] = element["rise"] * element["per_scale"] / ratio
+        return
     else:
         growth = element["rise"] * ratio ** (power - 1.0)
     element["cost"] = element["offset"] + growth * ratio
@@ -69,9 +93,17 @@ def _add_flow(flows: Flows, index: Any, change: float) -> None:
         _price_constraint(element)
 
 
+@Kernel
+def price_all(flows: Flows) -> None:
+    """Bring every element's cost and slope up to date."""
+    for index in range(flows.elements.size):
+        _add_flow(flows, index, 0.0)
+
+
 def _excess(flows: Flows, pool: Pool, cycle: Any) -> tuple[float, float]:
     """The cycle's cost, and how fast it grows as flow goes round."""
-    excess = curvature = 0.0
+    excess = pool.constant[cycle]
+    curvature = 0.0
     for i in range(pool.start[cycle], pool.start[cycle + 1]):
         element = flows.elements[pool.element[i]]
         excess += pool.weight[i] * element["cost"]
@@ -84,21 +116,33 @@ def _room(flows: Flows, pool: Pool, cycle: Any, flow: FloatArray, step: float) -
     room = abs(step)
     for i in range(pool.start[cycle], pool.start[cycle + 1]):
         index = pool.element[i]
-        if pool.weight[i] * step >= 0 or index >= flows.first_constraint:
+        if pool.weight[i] * step >= 0:
             continue
         if index < flow.size:
             room = min(room, flow[index])
-        else:  # trips must stay positive where their inverse demand has no limit at zero
+        elif index < flows.first_constraint:
             pair = flows.elements[index]
-            room = min(room, pair["flow"] * (1.0 if pair["power"] > 0 else 0.9))
+            room = min(room, pair["flow"] * (1.0 if pair["power"] > 0 else _MOST_TRIPS_LOST))
         if room <= 0:
             return 0.0
     return room
 
 
+def _all_room(flows: Flows, pool: Pool, cycle: Any, step: float) -> float:
+    """How much of the step the cycle's origins can take together, in size."""
+    room = 0.0
+    for member in range(pool.owner_start[cycle], pool.owner_start[cycle + 1]):
+        room += _room(flows, pool, cycle, flows.origin_flow[pool.owner[member]], step)
+        if room >= abs(step):
+            return abs(step)
+    return room
+
+
 def _move_origins(flows: Flows, pool: Pool, cycle: Any, step: float) -> float:
-    """Share a step among the origins that have flow to move. Gives how much of it they took."""
-    left, moved, first = step, 0.0, pool.owner_start[cycle]
+    """Divide a step among the origins that have flow to move. Gives how much of it they took."""
+    left = step
+    moved = 0.0
+    first = pool.owner_start[cycle]
     for member in range(first, pool.owner_start[cycle + 1]):
         flow = flows.origin_flow[pool.owner[member]]
         part = math.copysign(_room(flows, pool, cycle, flow, left), step)
@@ -107,7 +151,8 @@ def _move_origins(flows: Flows, pool: Pool, cycle: Any, step: float) -> float:
         for i in range(pool.start[cycle], pool.start[cycle + 1]):
             if pool.element[i] < flow.size:
                 flow[pool.element[i]] += pool.weight[i] * part
-        left, moved = left - part, moved + part
+        left -= part
+        moved += part
         if left == 0:  # this origin had flow to spare, so ask it first next time
             pool.owner[first], pool.owner[member] = pool.owner[member], pool.owner[first]
             break
@@ -115,6 +160,7 @@ def _move_origins(flows: Flows, pool: Pool, cycle: Any, step: float) -> float:
 
 
 def _move(flows: Flows, pool: Pool, cycle: Any, step: float) -> float:
+    """Send as much of a step round the cycle as its origins can, and reprice its elements."""
     moved = _move_origins(flows, pool, cycle, step)
     if moved != 0:
         pool.moved[cycle] += moved
@@ -124,38 +170,33 @@ def _move(flows: Flows, pool: Pool, cycle: Any, step: float) -> float:
 
 
 def _is_loop(pool: Pool, cycle: Any) -> bool:
-    turns = 0
+    """Whether the cycle is one route back to its start, rather than two beside each other."""
+    against = 0
     for i in range(pool.start[cycle], pool.start[cycle + 1]):
-        turns += int(pool.weight[i] < 0)
-    return turns == 0
+        against += int(pool.weight[i] < 0)
+    return against == 0
 
 
 def _balance(flows: Flows, pool: Pool, cycle: Any, tolerance: float) -> float:
-    """Take a Newton step on one cycle. Gives the imbalance it had, or −1 if no flow can move."""
+    """Take a Newton step on one cycle. Gives the imbalance that it had, or `_BLOCKED`."""
     excess, curvature = _excess(flows, pool, cycle)
     if abs(excess) <= tolerance:
         if curvature > 0:
             return 0.0
         if _is_loop(pool, cycle):  # it costs nothing, but nobody would drive it
             _move(flows, pool, cycle, -flows.longest_step)
-        return -1.0
+        return _BLOCKED
     is_steep = abs(excess) < curvature * flows.longest_step
     size = abs(excess) / curvature if is_steep else flows.longest_step
     moved = _move(flows, pool, cycle, -math.copysign(size, excess))
     if moved == 0:
-        return -1.0
-    for _ in range(8):  # a flat start or a kink can make Newton overshoot: return by secant
+        return _BLOCKED
+    for _ in range(_RETURNS):  # a flat start or a kink can make Newton overshoot
         after, _ = _excess(flows, pool, cycle)
-        if after / excess > -0.5:
+        if after / excess > -_OVERSHOOT:
             break
         moved += _move(flows, pool, cycle, moved * after / (excess - after))
     return abs(excess)
-
-
-@Kernel
-def price_all(flows: Flows) -> None:
-    for index in range(flows.elements.size):
-        _add_flow(flows, index, 0.0)
 
 
 def _extrapolate(flows: Flows, pool: Pool, count: int) -> None:
@@ -163,8 +204,10 @@ def _extrapolate(flows: Flows, pool: Pool, count: int) -> None:
 
     Cycles that share steep links undo one another's work, and only creep along that sum.
     """
-    elements, gain, curvature = flows.elements, 0.0, 0.0
+    elements = flows.elements
+    gain = curvature = 0.0
     for cycle in pool.movable[:count]:
+        gain -= pool.constant[cycle] * pool.moved[cycle]
         for i in range(pool.start[cycle], pool.start[cycle + 1]):
             elements[pool.element[i]]["drift"] += pool.weight[i] * pool.moved[cycle]
     for cycle in pool.movable[:count]:
@@ -173,8 +216,8 @@ def _extrapolate(flows: Flows, pool: Pool, count: int) -> None:
             gain -= element["drift"] * element["cost"]
             curvature += element["drift"] * element["drift"] * element["slope"]
             element["drift"] = 0.0
-    if gain > 0.5 * curvature > 0:
-        stretch = min(gain / curvature, 1e3)
+    if gain > _LEAST_STRETCH * curvature > 0:
+        stretch = min(gain / curvature, _MOST_STRETCH)
         for cycle in pool.movable[:count]:  # stop where the first of them runs out of flow
             step = stretch * pool.moved[cycle]
             if step != 0:
@@ -183,34 +226,54 @@ def _extrapolate(flows: Flows, pool: Pool, count: int) -> None:
             _move(flows, pool, cycle, stretch * pool.moved[cycle])
 
 
-def _all_room(flows: Flows, pool: Pool, cycle: Any, step: float) -> float:
-    room = 0.0
-    for member in range(pool.owner_start[cycle], pool.owner_start[cycle + 1]):
-        room += _room(flows, pool, cycle, flows.origin_flow[pool.owner[member]], step)
-        if room >= abs(step):
-            return abs(step)
-    return room
+@Kernel
+def trade(flows: Flows, pool: Pool, rivals: Rivals) -> None:
+    """Let classes swap sides of the same cycle, so that each has the side that suits it best.
+
+    One at a time they would crawl, each undoing the other's step. A swap changes no link's load.
+    """
+    for group in range(rivals.start.size - 1):
+        low = rivals.start[group]
+        high = rivals.start[group + 1] - 1
+        while low < high:
+            forward = rivals.way[low]
+            backward = -rivals.way[high]
+            offered = _all_room(flows, pool, rivals.cycle[low], forward * flows.longest_step)
+            if offered == 0:
+                low += 1
+                continue
+            taken = abs(_move_origins(flows, pool, rivals.cycle[high], backward * offered))
+            if taken > 0:
+                _move_origins(flows, pool, rivals.cycle[low], forward * taken)
+            if taken < offered:
+                high -= 1
+            else:
+                low += 1
 
 
 @Kernel
 def sweep(flows: Flows, pool: Pool, sweeps: int, tolerance: float) -> float:
     """Balance every cycle, then those that can move, again and again. Gives the last imbalance."""
-    movable, imbalance = pool.movable, 0.0
+    movable = pool.movable
     count = movable.size
     for cycle in range(count):
         movable[cycle] = cycle
+    imbalance = 0.0
     for turn in range(sweeps):
-        still, imbalance = 0, 0.0
-        if turn % 6 == 5:
+        until_extrapolation = _EXTRAPOLATE_EVERY - 1 - turn % _EXTRAPOLATE_EVERY
+        if until_extrapolation == 0:
             _extrapolate(flows, pool, count)
+        still_movable = 0
+        imbalance = 0.0
         for i in range(count):
-            if turn % 6 == 3:
+            if until_extrapolation == _DRIFT_SWEEPS:
                 pool.moved[movable[i]] = 0.0
             excess = _balance(flows, pool, movable[i], tolerance)
             if excess >= 0:
-                movable[still] = movable[i]
-                still, imbalance = still + 1, imbalance + excess
-        count = still
+                movable[still_movable] = movable[i]
+                still_movable += 1
+                imbalance += excess
+        count = still_movable
         if imbalance == 0:
             break
     return imbalance

@@ -13,8 +13,10 @@ from toll_opt.network.arrays import BoolArray, FloatArray
 from toll_opt.network.warm_start import Indices, Trees
 from toll_opt.solvers.jit import Kernel
 
-_SETTLINGS = 5  # the most in one search, for each node
+_SCANS_PER_NODE = 5  # the most in one search, on average
+_SPARE_SCANS = 1000  # more, so that no search of a small network is cut short
 _ENTRIES = 10_000  # of one origin's cycles, which even a small network has room for
+_FULL = -1.0  # in place of a cost, where the cycles did not fit
 
 
 class Graph(NamedTuple):
@@ -28,9 +30,11 @@ class Graph(NamedTuple):
     in_start: Indices
     in_links: Indices
     origins: Indices
+    layer: Indices  # of each origin
     pair_start: Indices
     pairs: Indices
     destination: Indices
+    varies: BoolArray  # whether each pair's trips do
 
 
 class Scratch(NamedTuple):
@@ -57,14 +61,27 @@ class Found(NamedTuple):
 class Search(NamedTuple):
     """What to look for."""
 
-    cost: FloatArray  # by element; it stops at the links if demand is fixed
+    link_cost: FloatArray  # by layer and link; infinite where it is banned
+    pair_cost: FloatArray  # empty if demand is fixed
     origin_flow: FloatArray
     any_negative: bool  # whether a link's cost is
     threshold: float  # keep only cycles that cost more than this
 
 
+class _Origin(NamedTuple):
+    """One origin's part of a search."""
+
+    row: int
+    node: Any
+    cost: FloatArray  # by link
+    flow: FloatArray  # by link
+    entry: Indices  # by node: its link in the tree
+    order: Indices
+
+
 def _sift_up(scratch: Scratch, place: int, node: Any) -> None:
-    heap, label = scratch.heap, scratch.label
+    heap = scratch.heap
+    label = scratch.label
     while place > 0 and label[heap[(place - 1) >> 1]] > label[node]:
         heap[place] = heap[(place - 1) >> 1]
         scratch.heap_place[heap[place]] = place
@@ -75,8 +92,11 @@ def _sift_up(scratch: Scratch, place: int, node: Any) -> None:
 
 def _pop(scratch: Scratch, size: int) -> Any:
     """Take the nearest node from a heap that is left with `size` nodes."""
-    heap, label = scratch.heap, scratch.label
-    nearest, last, place = heap[0], heap[size], 0
+    heap = scratch.heap
+    label = scratch.label
+    nearest = heap[0]
+    last = heap[size]
+    place = 0
     while 2 * place + 1 < size:
         child = 2 * place + 1
         if child + 1 < size:
@@ -92,31 +112,41 @@ def _pop(scratch: Scratch, size: int) -> Any:
     return nearest
 
 
-def _label_tree(graph: Graph, cost: FloatArray, trees: Trees, row: int, scratch: Scratch) -> None:
-    """Label the nodes by their cost along the tree as it stands, and put parents first."""
-    entry, order, label = trees.entry[row], trees.order[row], scratch.label
+def _order_tree(graph: Graph, entry: Indices, order: Indices, scratch: Scratch) -> None:
+    """Put each node after its parent. The order of the last search is nearly right already."""
     for i in range(order.size):
         scratch.heap[i] = order[i]
-        label[i] = np.nan
+        scratch.mark[i] = 0
     placed = 0
     for i in range(order.size):
-        node, waiting = scratch.heap[i], 0
-        while np.isnan(label[node]):
+        node = scratch.heap[i]
+        waiting = 0
+        while scratch.mark[node] == 0:
+            scratch.mark[node] = 1
             scratch.stack[waiting] = node
             waiting += 1
             if entry[node] < 0:
                 break
             node = graph.tail[entry[node]]
         for depth in range(waiting - 1, -1, -1):
-            node = order[placed] = scratch.stack[depth]
+            order[placed] = scratch.stack[depth]
             placed += 1
-            if entry[node] >= 0:
-                label[node] = label[graph.tail[entry[node]]] + cost[entry[node]]
-            else:
-                label[node] = 0.0 if node == graph.origins[row] else np.inf
+
+
+def _label_tree(graph: Graph, origin: _Origin, scratch: Scratch) -> None:
+    """Label the nodes by their cost along the tree as it stands."""
+    _order_tree(graph, origin.entry, origin.order, scratch)
+    label = scratch.label
+    for node in origin.order:
+        link = origin.entry[node]
+        if link >= 0:
+            label[node] = label[graph.tail[link]] + origin.cost[link]
+        else:
+            label[node] = 0.0 if node == origin.node else np.inf
 
 
 def _is_open(graph: Graph, origin: Any, link: Any) -> Any:
+    """Whether a trip from this node may take the link, given the zones closed to passing."""
     if graph.head[link] == origin and not graph.through[origin]:
         return False
     return graph.through[graph.tail[link]] or graph.tail[link] == origin
@@ -130,23 +160,26 @@ def _closes_loop(graph: Graph, entry: Indices, link: Any) -> Any:
     return node == graph.head[link]
 
 
-def _grow_tree(graph: Graph, search: Search, trees: Trees, row: int, scratch: Scratch) -> None:
+def _grow_tree(graph: Graph, origin: _Origin, any_negative: bool, scratch: Scratch) -> None:
     """Make the tree shortest: Dijkstra's method, started from the nodes that can be improved.
 
-    Under negative costs a node may be settled again, and a link that closes a loop is refused.
+    Under negative costs a node may be scanned again, and a link that closes a loop is refused.
     That can take exponential time, so it is cut short, and left for the next search to go on with.
     """
-    cost, entry, label, origin = search.cost, trees.entry[row], scratch.label, graph.origins[row]
-    _label_tree(graph, cost, trees, row, scratch)
-    size, first, last, links = 0, 0, graph.tail.size, graph.out_links
-    for _ in range(_SETTLINGS * label.size + 1000):
+    _label_tree(graph, origin, scratch)
+    label = scratch.label
+    size = 0
+    first, last = 0, graph.tail.size  # the first scan is of every link
+    for _ in range(_SCANS_PER_NODE * label.size + _SPARE_SCANS):
         for i in range(first, last):
-            link = links[i]
-            head, reached = graph.head[link], label[graph.tail[link]] + cost[link]
-            if reached < label[head] and _is_open(graph, origin, link):
-                if search.any_negative and _closes_loop(graph, entry, link):
+            link = graph.out_links[i]
+            head = graph.head[link]
+            reached = label[graph.tail[link]] + origin.cost[link]
+            if reached < label[head] and _is_open(graph, origin.node, link):
+                if any_negative and _closes_loop(graph, origin.entry, link):
                     continue
-                label[head], entry[head] = reached, link
+                label[head] = reached
+                origin.entry[head] = link
                 if scratch.heap_place[head] < 0:
                     scratch.heap_place[head] = size
                     size += 1
@@ -158,31 +191,50 @@ def _grow_tree(graph: Graph, search: Search, trees: Trees, row: int, scratch: Sc
         first, last = graph.out_start[node], graph.out_start[node + 1]
     for place in range(size):
         scratch.heap_place[scratch.heap[place]] = -1
-    _label_tree(graph, cost, trees, row, scratch)
+    _label_tree(graph, origin, scratch)
 
 
 def _busiest_entry(graph: Graph, flow: FloatArray, node: Any, scratch: Scratch, stamp: int) -> Any:
     """The link with most flow into the node, of those from where this walk has not been."""
-    busiest, most = -1, 0.0
+    busiest = -1
+    most = 0.0
     for i in range(graph.in_start[node], graph.in_start[node + 1]):
         link = graph.in_links[i]
         if flow[link] > most and scratch.walked[graph.tail[link]] != stamp:
-            busiest, most = link, flow[link]
+            busiest = link
+            most = flow[link]
     return busiest
 
 
+def _next_entry(found: Found) -> Any:
+    """Where the next cycle starts."""
+    return found.start[found.cycles[0]]
+
+
+def _is_full(found: Found, scratch: Scratch) -> Any:
+    longest = 2 * scratch.label.size + 1
+    return found.cycles[0] == found.owner.size or _next_entry(found) + longest > found.element.size
+
+
 def _append(found: Found, end: Any, element: Any, sign: float) -> Any:
-    found.element[end], found.sign[end] = element, sign
+    found.element[end] = element
+    found.sign[end] = sign
     return end + 1
 
 
-def _keep(found: Found, search: Search, row: int, end: Any, either_way: bool) -> None:
-    """Close the cycle being written, if it costs enough to matter."""
-    count, excess = found.cycles[0], 0.0
-    for i in range(found.start[count], end):
-        excess += found.sign[i] * search.cost[found.element[i]]
-    if (abs(excess) if either_way else excess) > search.threshold:
-        found.start[count + 1], found.owner[count], found.cycles[0] = end, row, count + 1
+def _written_cost(found: Found, origin: _Origin, end: Any) -> float:
+    """The cost of the links written so far for the next cycle."""
+    cost = 0.0
+    for i in range(_next_entry(found), end):
+        cost += found.sign[i] * origin.cost[found.element[i]]
+    return cost
+
+
+def _close(found: Found, origin: _Origin, end: Any) -> None:
+    count = found.cycles[0]
+    found.start[count + 1] = end
+    found.owner[count] = origin.row
+    found.cycles[0] = count + 1
 
 
 def _trace_tree(
@@ -202,7 +254,7 @@ def _trace_flow(
 
     Gives the end of what was written and the node reached, which is −1 if there is no such node.
     """
-    begin = end = found.start[found.cycles[0]]
+    begin = end = _next_entry(found)
     while True:
         if link >= 0:
             end = _append(found, end, link, 1.0)
@@ -218,97 +270,88 @@ def _trace_flow(
 
 
 def _route_cycle(
-    graph: Graph,
-    search: Search,
-    entry: Indices,
-    row: int,
-    link: int,
-    scratch: Scratch,
-    found: Found,
+    graph: Graph, search: Search, origin: _Origin, link: int, scratch: Scratch, found: Found
 ) -> None:
-    """The cycle between the tree and a used link outside it."""
+    """Write the cycle between the tree and a used link outside it."""
     node = graph.head[link]
     scratch.mark[node] = link
-    while entry[node] >= 0:
-        node = graph.tail[entry[node]]
+    while origin.entry[node] >= 0:
+        node = graph.tail[origin.entry[node]]
         scratch.mark[node] = link
-    end, fork = _trace_flow(graph, search.origin_flow[row], link, scratch, found, link)
+    end, fork = _trace_flow(graph, origin.flow, link, scratch, found, link)
     if fork < 0:  # round-off left a trace of flow that comes from nowhere
-        search.origin_flow[row, link] = 0.0
+        origin.flow[link] = 0.0
         return
-    end = _trace_tree(graph, entry, graph.head[link], fork, found, end, -1.0)
-    _keep(found, search, row, end, False)
+    end = _trace_tree(graph, origin.entry, graph.head[link], fork, found, end, -1.0)
+    if _written_cost(found, origin, end) > search.threshold:
+        _close(found, origin, end)
 
 
 def _demand_cycle(
-    graph: Graph,
-    search: Search,
-    entry: Indices,
-    row: int,
-    pair: Any,
-    scratch: Scratch,
-    found: Found,
+    graph: Graph, search: Search, origin: _Origin, pair: Any, scratch: Scratch, found: Found
 ) -> None:
-    """The cycle of an OD pair with its busiest route, or with the tree's if none is used."""
-    flow, origin, destination = search.origin_flow[row], graph.origins[row], graph.destination[pair]
-    element = scratch.mark[origin] = scratch.walked[destination] = graph.tail.size + pair
-    link = _busiest_entry(graph, flow, destination, scratch, element)
-    end, fork = found.start[found.cycles[0]], -1
+    """Write the cycle of an OD pair with its busiest route, or with the tree's if none is used."""
+    destination = graph.destination[pair]
+    element = graph.tail.size + pair
+    scratch.mark[origin.node] = scratch.walked[destination] = element
+    link = _busiest_entry(graph, origin.flow, destination, scratch, element)
+    end = _next_entry(found)
+    fork = -1
     if link >= 0:
-        end, fork = _trace_flow(graph, flow, link, scratch, found, element)
+        end, fork = _trace_flow(graph, origin.flow, link, scratch, found, element)
     if fork < 0:
-        end = _trace_tree(graph, entry, destination, origin, found, end, 1.0)
-    _keep(found, search, row, _append(found, end, element, 1.0), True)
-
-
-def _is_full(found: Found, scratch: Scratch) -> Any:
-    count = found.cycles[0]
-    longest = 2 * scratch.label.size + 1
-    return count == found.owner.size or found.start[count] + longest > found.element.size
+        end = _trace_tree(graph, origin.entry, destination, origin.node, found, end, 1.0)
+    if abs(_written_cost(found, origin, end) + search.pair_cost[pair]) > search.threshold:
+        _close(found, origin, _append(found, end, element, 1.0))
 
 
 def _origin_cycles(
-    graph: Graph, search: Search, entry: Indices, row: int, scratch: Scratch, found: Found
+    graph: Graph, search: Search, origin: _Origin, scratch: Scratch, found: Found
 ) -> float:
-    """Write one origin's cycles. Gives its excess cost, or −1 if they did not fit."""
-    flow, label, excess = search.origin_flow[row], scratch.label, 0.0
+    """Write one origin's cycles. Gives its excess cost, or `_FULL`."""
+    label = scratch.label
     for node in range(label.size):
         scratch.mark[node] = scratch.walked[node] = -1
     # Negative costs make trees wind, and cycles so long that all of them would fill the memory.
-    room, worst = found.start[found.cycles[0]] + graph.tail.size // 2 + _ENTRIES, 0.0
+    # Beyond this entry, only a cycle that is the worst so far is kept.
+    allowance = _next_entry(found) + graph.tail.size // 2 + _ENTRIES
+    excess = worst = 0.0
     for link in range(graph.tail.size):
-        if (flow[link] > 0) & (entry[graph.head[link]] != link):
+        if (origin.flow[link] > 0) & (origin.entry[graph.head[link]] != link):
             if _is_full(found, scratch):
-                return -1.0
-            reduced = label[graph.tail[link]] + search.cost[link] - label[graph.head[link]]
-            loss = flow[link] * abs(reduced)
-            if not search.any_negative or found.start[found.cycles[0]] < room or loss > worst:
-                _route_cycle(graph, search, entry, row, link, scratch, found)
-            excess, worst = excess + loss, max(worst, loss)
-    if search.cost.size > graph.tail.size:
-        for i in range(graph.pair_start[row], graph.pair_start[row + 1]):
+                return _FULL
+            detour = label[graph.tail[link]] + origin.cost[link] - label[graph.head[link]]
+            loss = origin.flow[link] * abs(detour)
+            if not search.any_negative or _next_entry(found) < allowance or loss > worst:
+                _route_cycle(graph, search, origin, link, scratch, found)
+            excess += loss
+            worst = max(worst, loss)
+    if search.pair_cost.size:
+        for pair in graph.pairs[graph.pair_start[origin.row] : graph.pair_start[origin.row + 1]]:
             if _is_full(found, scratch):
-                return -1.0
-            _demand_cycle(graph, search, entry, row, graph.pairs[i], scratch, found)
+                return _FULL
+            if graph.varies[pair]:
+                _demand_cycle(graph, search, origin, pair, scratch, found)
     return excess
 
 
 def _negative_loops(
-    graph: Graph, search: Search, entry: Indices, row: int, scratch: Scratch, found: Found
+    graph: Graph, search: Search, origin: _Origin, scratch: Scratch, found: Found
 ) -> float:
-    """Write the loops that subsidies make worth driving. Gives the largest gain, or −1 if full."""
+    """Write the loops that subsidies make worth driving. Gives the largest gain, or `_FULL`."""
     largest = 0.0
     for link in range(graph.tail.size):
         tail, head = graph.tail[link], graph.head[link]
-        reached = scratch.label[tail] + search.cost[link]
-        if reached < scratch.label[head] and _is_open(graph, graph.origins[row], link):
+        reached = scratch.label[tail] + origin.cost[link]
+        if reached < scratch.label[head] and _is_open(graph, origin.node, link):
             if _is_full(found, scratch):
-                return -1.0
+                return _FULL
             largest = max(largest, scratch.label[head] - reached)
-            if _closes_loop(graph, entry, link):  # or else the search was cut short
-                end = _append(found, found.start[found.cycles[0]], link, -1.0)
-                end = _trace_tree(graph, entry, tail, head, found, end, -1.0)
-                _keep(found, search, row, end, False)
+            if _closes_loop(graph, origin.entry, link):  # or else the search was cut short
+                end = _append(found, _next_entry(found), link, -1.0)
+                end = _trace_tree(graph, origin.entry, tail, head, found, end, -1.0)
+                if _written_cost(found, origin, end) > search.threshold:
+                    _close(found, origin, end)
     return largest
 
 
@@ -328,33 +371,43 @@ def find_cycles(
     """
     least_cost, excess, loop_gain = results
     for row in range(rows[0], rows[1]):
-        before, entry = found.cycles[0], trees.entry[row]
-        _grow_tree(graph, search, trees, row, scratch)
-        for i in range(graph.pair_start[row], graph.pair_start[row + 1]):
-            least_cost[graph.pairs[i]] = scratch.label[graph.destination[graph.pairs[i]]]
-        excess[row] = _origin_cycles(graph, search, entry, row, scratch, found)
+        cycles_before = found.cycles[0]
+        origin = _Origin(
+            row,
+            graph.origins[row],
+            search.link_cost[graph.layer[row]],
+            search.origin_flow[row],
+            trees.entry[row],
+            trees.order[row],
+        )
+        _grow_tree(graph, origin, search.any_negative, scratch)
+        for pair in graph.pairs[graph.pair_start[row] : graph.pair_start[row + 1]]:
+            least_cost[pair] = scratch.label[graph.destination[pair]]
+        excess[row] = _origin_cycles(graph, search, origin, scratch, found)
         if search.any_negative:
-            loop_gain[row] = _negative_loops(graph, search, entry, row, scratch, found)
-        if excess[row] < 0 or loop_gain[row] < 0:
-            found.cycles[0] = before
+            loop_gain[row] = _negative_loops(graph, search, origin, scratch, found)
+        if excess[row] == _FULL or loop_gain[row] == _FULL:
+            found.cycles[0] = cycles_before
             return row
     return rows[1]
 
 
 @Kernel
 def load_trees(
-    graph: Graph, search: Search, trees: Trees, trips: FloatArray, scratch: Scratch
+    graph: Graph, origin_flow: FloatArray, trees: Trees, trips: FloatArray, scratch: Scratch
 ) -> None:
     """Add each OD pair's trips to its origin's flow, along the tree."""
     passing = scratch.label
     for row in range(graph.origins.size):
-        entry, order = trees.entry[row], trees.order[row]
-        _label_tree(graph, search.cost, trees, row, scratch)
+        entry = trees.entry[row]
+        order = trees.order[row]
+        _order_tree(graph, entry, order, scratch)
         for node in range(passing.size):
             passing[node] = 0.0
-        for i in range(graph.pair_start[row], graph.pair_start[row + 1]):
-            passing[graph.destination[graph.pairs[i]]] = trips[graph.pairs[i]]
+        for pair in graph.pairs[graph.pair_start[row] : graph.pair_start[row + 1]]:
+            passing[graph.destination[pair]] = trips[pair]
         for i in range(order.size - 1, -1, -1):
-            if entry[order[i]] >= 0:
-                search.origin_flow[row, entry[order[i]]] += passing[order[i]]
-                passing[graph.tail[entry[order[i]]]] += passing[order[i]]
+            link = entry[order[i]]
+            if link >= 0:
+                origin_flow[row, link] += passing[order[i]]
+                passing[graph.tail[link]] += passing[order[i]]

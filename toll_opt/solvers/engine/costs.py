@@ -1,0 +1,133 @@
+"""What travellers weigh in a solve: a curve for each link, and a constant for each layer on it."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from toll_opt.network import Problem
+from toll_opt.network.arrays import FloatArray
+from toll_opt.network.assignment import Principle, existing_toll_cost
+from toll_opt.solvers.engine.elements import Elements, fit_links, is_exact
+
+LOCAL_OPTIMUM = (
+    "The value of time spent is not convex, so this is a local optimum: no small change of routes "
+    "or trips improves it."
+)
+
+# Of the curvature that the layer with the highest value of time meets. Above a half, a step by
+# that layer leaves less imbalance than it found.
+_LEAST_CURVATURE = 0.6
+
+
+class Costs(ABC):
+    """A link costs a layer its element's curve, plus the layer's entry in `layer_cost`.
+
+    Attributes:
+        layer_cost: by layer and link; `None` if all layers pay the same.
+        toll: the part of each curve that is a designed toll.
+        weight: by layer, the cost of one unit of its time.
+        unit: one unit of cost, in the unit that the multipliers are reported in.
+        is_exact: whether the curves hold for many sweeps.
+    """
+
+    is_exact = True
+    holds_side_constraints = True
+    unit = 1.0
+    notes: tuple[str, ...] = ()
+
+    def __init__(self, problem: Problem) -> None:
+        self.network = problem.network
+        self.layer_cost: FloatArray | None = None
+        self.toll = np.zeros(len(problem.network.links))
+        self.weight = np.ones(len(problem.layers))
+
+    @abstractmethod
+    def renew(self, links: Elements, layer_flow: FloatArray) -> None:
+        """Before a search: make the costs right at these flows."""
+
+    def adapt(self, links: Elements, route_error: float) -> None:  # noqa: B027
+        """After a search, and before the cycles are balanced."""
+
+    def refit(self, links: Elements) -> bool:
+        """Between two rounds of balancing. Gives whether the curves have changed."""
+        return False
+
+    def error(self, links: Elements) -> float:
+        """What the costs themselves add to the gap, before it is made relative."""
+        return 0.0
+
+
+class TimeCosts(Costs):
+    """Travel time (`ue`) or marginal time (`so`), plus the fixed cost and the toll, in time."""
+
+    def __init__(self, problem: Problem, principle: Principle, layer_toll: FloatArray) -> None:
+        super().__init__(problem)
+        network = problem.network
+        self._principle = principle
+        self.is_exact = is_exact(network)
+        toll = layer_toll / problem.layers.value_of_time[:, np.newaxis]
+        fixed = problem.fixed_cost
+        if principle == "so":
+            fixed = network.distance_weight * network.length + existing_toll_cost(problem)
+        # What all layers pay goes in the curve, so that they share the cycles without a toll.
+        constant = fixed + toll
+        self._common = constant.min(axis=0)
+        self.toll = toll.min(axis=0)
+        if (constant > self._common).any():
+            self.layer_cost = constant - self._common
+
+    def renew(self, links: Elements, layer_flow: FloatArray) -> None:
+        """Fit the curves at the links' present flows."""
+        fit_links(links, self.network, self._principle, self._common)
+
+    def refit(self, links: Elements) -> bool:
+        """Follow a delay function that the curves match only near the present flows."""
+        if not self.is_exact:
+            fit_links(links, self.network, self._principle, self._common)
+        return not self.is_exact
+
+
+class MoneyCosts(Costs):
+    """The marginal costs of the value of all time spent, Σ w·x·t(load), over layers of weight w.
+
+    A layer's is w·t + W·t′, where W = Σ w·x. That is no function of the load alone, so each search
+    freezes w·t and W·t′, and lets a multiple of the marginal time stand for their change.
+    """
+
+    notes = (LOCAL_OPTIMUM,)
+
+    def __init__(self, problem: Problem, layer_toll: FloatArray) -> None:
+        super().__init__(problem)
+        layers = problem.layers
+        self.unit = float(layers.share @ layers.weight)
+        self.weight = layers.weight / self.unit
+        paid = layer_toll / layers.pce[:, np.newaxis] + existing_toll_cost(problem)
+        distance = self.network.distance_weight * self.network.length
+        self._constant = paid / self.unit + np.outer(self.weight, distance)
+
+    def renew(self, links: Elements, layer_flow: FloatArray) -> None:
+        """Match each layer's marginal cost at these flows."""
+        delay = self.network.delay
+        flow = links["flow"].copy()
+        time = delay.time(flow)
+        slope = delay.slope(flow)
+        weighted_flow = self.weight @ layer_flow
+        self.layer_cost = self._constant + np.outer(self.weight, time)
+
+        bend = delay.curvature(flow)
+        mean_weight = np.divide(weighted_flow, flow, out=np.ones(flow.size), where=flow > 0)
+        plain = 2 * slope + flow * bend
+        steepest = 2 * self.weight.max() * slope + weighted_flow * bend
+        ratio = np.divide(steepest, plain, out=np.ones(flow.size), where=plain > 0)
+        multiple = np.maximum(mean_weight, _LEAST_CURVATURE * ratio)
+
+        fit_links(links, self.network, "so", -(time + flow * slope))
+        links["rise"] *= multiple
+        links["offset"] = multiple * links["offset"] + weighted_flow * slope
+
+
+def costs_for(problem: Problem, principle: Principle, layer_toll: FloatArray) -> Costs:
+    """The costs whose equilibrium is this assignment."""
+    if principle == "so" and problem.counts_money:
+        return MoneyCosts(problem, layer_toll)
+    return TimeCosts(problem, principle, layer_toll)
