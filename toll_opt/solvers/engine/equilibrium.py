@@ -30,6 +30,7 @@ from toll_opt.solvers.engine.state import State
 _PATIENCE = 80
 _HEADWAY = 2 / 3
 _STALE_BEFORE_DOUBT = 4  # iterations without headway between two tests for infeasibility
+_STALE_ON_TREES = 4  # iterations without headway, after which each OD pair gets a cycle
 _WORTH_REPORTING = 100_000  # origins × links
 _LEAST_SECONDS = 1e-9  # a time limit that has passed
 
@@ -108,6 +109,8 @@ def converge(state: State, effort: Effort, label: str) -> float:
     try:
         while gap > effort.gap and stale < _PATIENCE and progress.clock() < deadline:
             state.improve(gap, effort.gap)
+            if stale >= _STALE_ON_TREES:
+                state.trips_by_trees = False
             gap = state.measure()
             iteration += 1
             stale += 1
@@ -121,6 +124,9 @@ def converge(state: State, effort: Effort, label: str) -> float:
     except KeyboardInterrupt:
         progress.interrupt()
         gap = state.measure()
+    if state.trips_by_trees:  # toll sets and derivatives need the OD pairs' cycles
+        state.trips_by_trees = False
+        state.measure()
     if gap > effort.gap:
         state.explain_stall()
     return gap

@@ -34,7 +34,7 @@ class Forest:
     ) -> None:
         if threads is not None and threads < 1:
             raise InputError(f"The number of threads must be at least 1, not {threads}.")
-        self._graph, self._element_key = _prepare(problem)
+        self.graph, self._element_key = _prepare(problem)
         self._banned = problem.layers.banned
         origins = problem.origins.size
         nodes = len(problem.network.nodes)
@@ -76,7 +76,7 @@ class Forest:
             scratch = self._scratch[thread]
             while True:
                 row = find_cycles(
-                    self._graph, search, self.trees, (row, last), scratch, found, results
+                    self.graph, search, self.trees, (row, last), scratch, found, results
                 )
                 if row == last:
                     return found
@@ -95,7 +95,7 @@ class Forest:
     def load(self, origin_flow: FloatArray, trips: FloatArray) -> None:
         """Add these trips to the origins' flows, all on the trees of the last search."""
         load_trees = tree_kernels.load_trees.sized(self.size)
-        load_trees(self._graph, origin_flow, self.trees, np.array(trips), self._scratch[0])
+        load_trees(self.graph, origin_flow, self.trees, np.array(trips), self._scratch[0])
 
     def _search(
         self,
@@ -104,7 +104,7 @@ class Forest:
         threshold: float,
         layer_cost: FloatArray | None,
     ) -> Search:
-        link_cost, pair_cost = np.split(cost, [self._graph.tail.size])
+        link_cost, pair_cost = np.split(cost, [self.graph.tail.size])
         if layer_cost is not None:
             link_cost = link_cost + layer_cost
         link_cost = np.where(self._banned, np.inf, link_cost)
@@ -118,7 +118,7 @@ class Forest:
         owner = np.concatenate([part.owner[: part.cycles[0]] for part in parts])
         element = np.concatenate([p.element[: s[-1]] for p, s in zip(parts, starts, strict=True)])
         sign = np.concatenate([p.sign[: s[-1]] for p, s in zip(parts, starts, strict=True)])
-        layer = self._graph.layer[owner].astype(np.int64)
+        layer = self.graph.layer[owner].astype(np.int64)
         begin = np.cumsum(length) - length
         key = np.add.reduceat(self._element_key[element] * sign.astype(np.int64), begin)
         identity = np.abs(key) + layer * _LAYER_STRIDE

@@ -18,7 +18,7 @@ ELEMENT = np.dtype(
 )
 
 _LEAST_RATIO = 1e-90  # of flow to scale: keeps logarithms and fractional powers finite
-_MOST_TRIPS_LOST = 0.9  # in one step, by a pair whose inverse demand has no limit at zero
+MOST_TRIPS_LOST = 0.9  # in one step, by a pair whose inverse demand has no limit at zero
 _OVERSHOOT = 0.5  # of a cycle's imbalance: a step that leaves more the other way is taken back
 _RETURNS = 8  # the most secant steps that take back one overshoot
 _LEAST_STRETCH = 0.5  # of the latest moves: a shorter extrapolation is not worth its cost
@@ -122,7 +122,7 @@ def _room(flows: Flows, pool: Pool, cycle: Any, flow: FloatArray, step: float) -
             room = min(room, flow[index])
         elif index < flows.first_constraint:
             pair = flows.elements[index]
-            room = min(room, pair["flow"] * (1.0 if pair["power"] > 0 else _MOST_TRIPS_LOST))
+            room = min(room, pair["flow"] * (1.0 if pair["power"] > 0 else MOST_TRIPS_LOST))
         if room <= 0:
             return 0.0
     return room

@@ -9,6 +9,7 @@ from toll_opt.network.demand import VariableDemand
 from toll_opt.network.warm_start import Cycles
 from toll_opt.solvers.engine import shift_kernels
 from toll_opt.solvers.engine.costs import Costs
+from toll_opt.solvers.engine.demand_trees import DemandTrees
 from toll_opt.solvers.engine.elements import fit_pairs, new_elements
 from toll_opt.solvers.engine.penalties import Penalties
 from toll_opt.solvers.engine.pool import Pools, make_pools
@@ -17,6 +18,8 @@ from toll_opt.solvers.engine.starts import cold_start, start_from
 
 _ROUND_OFF = 1e-13  # as a share of the subsidy that cancels a link's cost
 _ENDLESS_FLOW = 100  # times all trips, on one link
+
+_MANY_PAIRS = 1000  # beyond which a cycle for each OD pair is dearer than a tree for each origin
 
 # A round is several sweeps over the cycles, between two looks at those that could not move.
 _SWEEPS = 12
@@ -36,7 +39,9 @@ _LOOSEST = 1e-6
 class State:
     """Flows by origin, and the elements (links, OD pairs, side constraints) that they load.
 
-    `cycles` are those of the last `measure`.
+    Attributes:
+        cycles: those of the last `measure`.
+        trips_by_trees: whether trips are adjusted on trees. The OD pairs then have no cycles.
     """
 
     cycles: Cycles
@@ -68,6 +73,7 @@ class State:
         self.total_cost = 1.0
         self.route_error = 1.0
         self.penalties = self._penalties(start.multipliers) if rows else None
+        self.trips_by_trees = pairs > _MANY_PAIRS and not rows
 
     def _penalties(self, multipliers: FloatArray) -> Penalties:
         penalties = Penalties(self.problem, self.rows, multipliers / self.costs.unit)
@@ -100,7 +106,11 @@ class State:
         link_cost, pair_cost = np.split(cost, [flow.size])
         # Round-off alone must not take a cost below zero, where the search is far slower.
         link_cost[(link_cost < 0) & (link_cost > _ROUND_OFF * self.costs.toll)] = 0.0
-        self.cycles = self.forest.search(cost, self.origin_flow, layer_cost=self.costs.layer_cost)
+        self.cycles = self.forest.search(
+            link_cost if self.trips_by_trees else cost,
+            self.origin_flow,
+            layer_cost=self.costs.layer_cost,
+        )
 
         # Subsidies could cancel the total, so no link counts for less than its cost without them.
         paid = np.maximum(link_cost, self.links["cost"] - self.costs.toll)
@@ -129,8 +139,10 @@ class State:
 
     def improve(self, gap: float, target: float) -> None:
         """Balance the cycles, for about as long as it took to find them."""
-        side_rows = self.penalties.matrix if self.penalties else None
-        pools = make_pools(self.cycles, self.problem, side_rows)
+        pools = self._pools()
+        trees = None
+        if self.trips_by_trees:
+            trees = DemandTrees(self.forest, self.flows, self.costs.layer_cost)
         self.costs.adapt(self.links, self.route_error)
         if self.penalties:
             self.penalties.adapt(self.route_error)
@@ -138,18 +150,27 @@ class State:
         share = max(min(_SHARE_OF_GAP * gap, _LOOSEST), _SHARE_OF_TARGET * target)
         tolerance = share * self.total_cost / self._all_trips()
         for _ in range(self._rounds(pools)):
+            if trees:
+                trees.shift_trips()
+                self._price()
             imbalance = self._balance(pools, tolerance)
             costs_changed = self.costs.refit(self.links)
             if self.penalties:
                 self.penalties.update()
-            elif imbalance == 0 and not costs_changed:
+            elif imbalance == 0 and not costs_changed and not trees:
                 break
             self._price()
+
+    def _pools(self) -> Pools:
+        side_rows = self.penalties.matrix if self.penalties else None
+        return make_pools(self.cycles, self.problem, side_rows)
 
     def _rounds(self, pools: Pools) -> int:
         route_gap = self.route_error / self.total_cost
         useful = next(rounds for above, rounds in _MOST_ROUNDS if not route_gap <= above)
         round_work = _ROUND_WORK_PER_ENTRY * pools.cycles.element.size + 1
+        if self.trips_by_trees:
+            round_work += self.forest.trees.entry.size
         affordable = (self.forest.size + _SEARCH_OVERHEAD) // round_work
         return min(useful, max(_LEAST_ROUNDS, affordable))
 
