@@ -25,6 +25,8 @@ _HOMES = {
     "design.first_best": ("Scheme", "compare", "design_tolls", "toll_ranges", "verify"),
     "design.second_best": ("second_best",),
     "design.frontier": ("frontier",),
+    "network.scenarios": ("Scenario", "random_scenarios"),
+    "design.stress": ("Stress", "stress"),
     "design.tuning": ("Search", "Tuning", "tune"),
     "design.studies": ("RunOptions", "run"),
     "design.reproduce": ("Reproduction", "reproduce"),
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
     from toll_opt.design.loading import load
     from toll_opt.design.reproduce import Reproduction, reproduce
     from toll_opt.design.second_best import second_best
+    from toll_opt.design.stress import Stress, stress
     from toll_opt.design.studies import RunOptions, run
     from toll_opt.design.tuning import Search, Tuning, tune
     from toll_opt.errors import InfeasibleError, InputError, SolveError, TollOptError
@@ -66,6 +69,7 @@ if TYPE_CHECKING:
     )
     from toll_opt.network.incidence import incidence
     from toll_opt.network.pricing import Pricing
+    from toll_opt.network.scenarios import Scenario, random_scenarios
     from toll_opt.solvers.backends.access import Solvers
     from toll_opt.solvers.engine.assign import assign
     from toll_opt.solvers.first_best.generation import solve
@@ -90,11 +94,13 @@ __all__ = [
     "Problem",
     "Reproduction",
     "RunOptions",
+    "Scenario",
     "Scheme",
     "Search",
     "SideConstraint",
     "SolveError",
     "Solvers",
+    "Stress",
     "TollLimits",
     "TollOptError",
     "TollRules",
@@ -114,11 +120,13 @@ __all__ = [
     "models",
     "network",
     "oracles",
+    "random_scenarios",
     "report",
     "reproduce",
     "run",
     "second_best",
     "solve",
+    "stress",
     "toll_ranges",
     "tune",
     "verify",

@@ -2,7 +2,7 @@
 
 import typer
 
-from toll_opt.cli import assignment, files, first_best, second_best, studies
+from toll_opt.cli import assignment, files, first_best, second_best, stress, studies
 from toll_opt.cli.running import register
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ for _command in (
     assignment.assign,
     second_best.second_best,
     second_best.frontier,
+    stress.stress,
     first_best.verify,
     first_best.ranges,
     studies.run,

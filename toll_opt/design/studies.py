@@ -28,6 +28,7 @@ KINDS = {
     "bottleneck": ("bottleneck.study", "BottleneckSettings"),
     "delta-tolling": ("delta_tolling.study", "DeltaSettings"),
     "managed-lane": ("managed_lane.study", "ManagedLaneSettings"),
+    "stress": ("stress.study", "StressSettings"),
 }
 
 

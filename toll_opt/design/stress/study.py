@@ -1,0 +1,74 @@
+"""A study of the kind `stress`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from toll_opt.design.loading import reference_costs
+from toll_opt.design.stress.judge import GAP, stress
+from toll_opt.design.stress.result import Stress
+from toll_opt.design.studies import RunOptions
+from toll_opt.errors import InputError
+from toll_opt.io import Section, Study, read_tolls
+from toll_opt.io.section import Count
+from toll_opt.io.study_scenarios import read_scenarios
+from toll_opt.network import Problem
+from toll_opt.network.graph import LinkValues
+from toll_opt.network.scenarios import Scenario
+
+
+class StressSettings(Section):
+    """The `[stress]` table. `tolls` is a file, whose columns `schemes` names, or tolls by link."""
+
+    tolls: dict[str, float] | Path | None = None
+    schemes: tuple[str, ...] = ()
+    gap: float = GAP
+    workers: Count = 1
+    time_limit: float | None = None
+
+
+def read_settings(study: Study) -> StressSettings:
+    """The study's table, with the path of its tolls taken from the study's folder."""
+    settings = study.settings(StressSettings)
+    if not isinstance(settings.tolls, Path):
+        return settings
+    return settings.model_copy(update={"tolls": study.resolve(settings.tolls)})
+
+
+def run_study(study: Study, options: RunOptions) -> Stress:
+    """Judge the study's tolls under its scenarios."""
+    settings = read_settings(study)
+    return run_settings(options.problem(study), study, settings, options)
+
+
+def run_settings(
+    problem: Problem, study: Study | None, settings: StressSettings, options: RunOptions
+) -> Stress:
+    """Judge the tolls that the settings give, under the scenarios of the study if there is one."""
+    scenarios = study_scenarios(study, options)
+    schemes = _schemes(problem, settings.tolls, settings.schemes)
+    if isinstance(settings.tolls, Path):
+        problem = problem.replace(sources=(*problem.sources, settings.tolls))
+    effort = settings.model_dump(include={"gap", "workers", "time_limit"})
+    effort |= options.given("workers", "scheduler", "time_limit")
+    return stress(problem, schemes, scenarios or None, **effort)
+
+
+def study_scenarios(study: Study | None, options: RunOptions) -> tuple[Scenario, ...]:
+    """The study's `[[scenarios]]`, read with these options. Without a study there are none."""
+    if study is None:
+        return ()
+    return read_scenarios(study, {"reference_costs": reference_costs, **options.reading})
+
+
+def _schemes(
+    problem: Problem, tolls: dict[str, float] | Path | None, columns: Sequence[str]
+) -> dict[str, LinkValues]:
+    if tolls is None:
+        raise InputError('No tolls were given. Add --tolls FILE, or tolls = "FILE" under [stress].')
+    if isinstance(tolls, dict):
+        if columns:
+            raise InputError("schemes names columns of a file of tolls. Give one, or remove it.")
+        return {"tolls": tolls}
+    if not columns:
+        return {"tolls": read_tolls(tolls, problem.network)}
+    return {column: read_tolls(tolls, problem.network, column) for column in columns}
