@@ -25,7 +25,8 @@ _HOMES = {
     "design.first_best": ("Scheme", "compare", "design_tolls", "toll_ranges", "verify"),
     "design.second_best": ("second_best",),
     "design.frontier": ("frontier",),
-    "network.scenarios": ("Scenario", "random_scenarios"),
+    "network.periods": ("Period",),
+    "network.scenarios": ("Robust", "Scenario", "random_scenarios"),
     "design.stress": ("Stress", "stress"),
     "design.tuning": ("Search", "Tuning", "tune"),
     "design.studies": ("RunOptions", "run"),
@@ -68,8 +69,9 @@ if TYPE_CHECKING:
         link_capacities,
     )
     from toll_opt.network.incidence import incidence
+    from toll_opt.network.periods import Period
     from toll_opt.network.pricing import Pricing
-    from toll_opt.network.scenarios import Scenario, random_scenarios
+    from toll_opt.network.scenarios import Robust, Scenario, random_scenarios
     from toll_opt.solvers.backends.access import Solvers
     from toll_opt.solvers.engine.assign import assign
     from toll_opt.solvers.first_best.generation import solve
@@ -89,10 +91,12 @@ __all__ = [
     "LinearDemand",
     "Lognormal",
     "Network",
+    "Period",
     "Preloaded",
     "Pricing",
     "Problem",
     "Reproduction",
+    "Robust",
     "RunOptions",
     "Scenario",
     "Scheme",

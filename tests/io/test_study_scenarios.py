@@ -4,7 +4,8 @@ import pytest
 
 import toll_opt as to
 from toll_opt.io import read_study
-from toll_opt.io.study_scenarios import read_scenarios
+from toll_opt.io.study_scenarios import read_periods, read_robust, read_scenarios
+from toll_opt.network.periods import period_problems
 
 
 def scenarios(folder, text, network="nine-node", name="study.toml"):
@@ -76,3 +77,41 @@ def test_a_study_has_the_scenarios_of_the_one_that_it_builds_on(tmp_path):
 def test_a_fault_is_placed_in_the_file(tmp_path, text, message):
     with pytest.raises(to.InputError, match=message):
         scenarios(tmp_path, f"[[scenarios]]\n{text}")
+
+
+def study(folder, text):
+    (folder / "study.toml").write_text(f'version = 1\nnetwork = "nine-node"\n{text}')
+    return read_study(folder / "study.toml")
+
+
+def test_periods_have_their_own_trips_and_weights(tmp_path):
+    (tmp_path / "evening.csv").write_text("origin,destination,trips\n1,3,50\n")
+    text = '[[periods]]\nweight = 6\ndemand_factor = 0.5\n[[periods]]\nname = "evening"\n'
+    read = study(tmp_path, f'{text}demand = "evening.csv"')
+    periods = read_periods(read)
+    assert [period.weight for period in periods] == [6, 1]
+    problems = period_problems(read.problem(), periods)
+    trips = {name: problem.demand.trips.sum() for name, problem in problems.items()}
+    assert trips == {"period 1": 50, "evening": 50}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("weight = 0", "Period 'period 1': weight must be"),
+        ("dispersion = 1", "no key 'dispersion'"),
+    ],
+)
+def test_a_period_that_makes_no_sense(tmp_path, text, message):
+    with pytest.raises(to.InputError, match=message):
+        read_periods(study(tmp_path, f"[[periods]]\n{text}"))
+
+
+def test_robust_takes_the_studys_scenarios_or_the_default_ones(tmp_path):
+    assert read_robust(study(tmp_path, ""), ()) is None
+    assert read_robust(study(tmp_path, "[robust]"), ()) == to.Robust()
+    light = [to.Scenario("light", demand_factor=0.8)]
+    mean = read_robust(study(tmp_path, '[robust]\nobjective = "mean"'), light)
+    assert mean == to.Robust(light, "mean")
+    with pytest.raises(to.InputError, match="can't follow toll_step"):
+        read_robust(study(tmp_path, "[robust]"), [to.Scenario("round", toll_step=1)])

@@ -181,6 +181,8 @@ class StudyFile(Section):
     toll_limits: TollLimitsSection = TollLimitsSection()  # type: ignore[valid-type]
     # Tables that a module of their own validates and reads, with `Study.section` or `.sections`.
     scenarios: tuple[dict[str, Any], ...] = ()
+    periods: tuple[dict[str, Any], ...] = ()
+    robust: dict[str, Any] = Field(default_factory=dict)
 
     @field_validator("network", mode="before")
     @classmethod

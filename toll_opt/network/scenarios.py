@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import chain, cycle
 from numbers import Real
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Literal, Self, TypeAlias, get_args
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from toll_opt.network.problem import Problem
 from toll_opt.network.scalars import require_count, require_positive
 from toll_opt.network.values_of_time import Distribution, Lognormal, ValueTable
 
+Robustness: TypeAlias = Literal["worst", "mean"]
+
+FRESH_DRAWS = 30
 _SPREAD_LEVELS = 8  # the least number of groups in which a spread value of time is solved
 
 
@@ -44,6 +47,8 @@ class Scenario:
         sources: the files that `demand` was read from.
     """
 
+    noun: ClassVar[str] = "Scenario"
+
     name: str
     _: KW_ONLY
     weight: float = 1.0
@@ -63,7 +68,8 @@ class Scenario:
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
-            raise InputError(f"A scenario needs a name in text, not {self.name!r}. Give it one.")
+            noun = self.noun.lower()
+            raise InputError(f"A {noun} needs a name in text, not {self.name!r}. Give it one.")
         with self.named_in_errors():
             self._check_numbers()
             self._check_links()
@@ -103,7 +109,7 @@ class Scenario:
         try:
             yield
         except TollOptError as error:
-            raise type(error)(f"Scenario '{self.name}': {error}") from None
+            raise type(error)(f"{self.noun} '{self.name}': {error}") from None
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""
@@ -211,6 +217,38 @@ DEFAULT_SCENARIOS = (
     *(Scenario(f"demand × {f}", demand_factor=f) for f in (0.8, 0.9, 1.1, 1.2)),
     *(Scenario(f"value of time × {f}", value_of_time_factor=f) for f in (0.8, 1.2)),
 )
+
+
+@dataclass(frozen=True)
+class Robust:
+    """Asks a design for one set of tolls that serves all these scenarios.
+
+    Attributes:
+        objective: "worst" maximises the least share of a scenario's own first-best gain, and
+            "mean" the mean share, by the scenarios' weights.
+        fresh_draws: if scenarios are random, the tolls are then judged on so many new draws.
+    """
+
+    scenarios: Sequence[Scenario] = DEFAULT_SCENARIOS
+    objective: Robustness = "worst"
+    fresh_draws: int = FRESH_DRAWS
+
+    def __post_init__(self) -> None:
+        scenario_weights(self.scenarios)
+        set_fields(self, scenarios=tuple(self.scenarios))
+        if self.objective not in get_args(Robustness):
+            raise unknown("robust objective", self.objective, get_args(Robustness))
+        require_count(0, fresh_draws=self.fresh_draws)
+        if self.fresh_draws == 1:
+            raise InputError("One fresh draw gives no interval. Ask for 2 or more, or for 0.")
+        mends = {"toll_step": "give the toll rules a step", "dispersion": "judge it by stress"}
+        for scenario in self.scenarios:
+            for name, mend in mends.items():
+                if getattr(scenario, name) is not None:
+                    raise InputError(
+                        f"Scenario '{scenario.name}': a robust design can't follow {name}. "
+                        f"Leave that scenario out, and {mend}."
+                    )
 
 
 def random_scenarios(

@@ -10,9 +10,10 @@ from toll_opt.design.studies import RunOptions
 from toll_opt.errors import InputError
 from toll_opt.io import Section, Study, read_tolls
 from toll_opt.io.section import Count
-from toll_opt.io.study_scenarios import read_scenarios
+from toll_opt.io.study_scenarios import read_periods, read_scenarios
 from toll_opt.network import Problem
 from toll_opt.network.graph import LinkValues
+from toll_opt.network.periods import Period
 from toll_opt.network.scenarios import Scenario
 
 
@@ -58,6 +59,13 @@ def study_scenarios(study: Study | None, options: RunOptions) -> tuple[Scenario,
     if study is None:
         return ()
     return read_scenarios(study, {"reference_costs": reference_costs, **options.reading})
+
+
+def study_periods(study: Study | None, options: RunOptions) -> tuple[Period, ...]:
+    """The study's `[[periods]]`, read with these options. Without a study there are none."""
+    if study is None:
+        return ()
+    return read_periods(study, {"reference_costs": reference_costs, **options.reading})
 
 
 def _schemes(
