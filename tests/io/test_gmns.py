@@ -63,7 +63,7 @@ def test_vdf_columns_override(gmns):
         ({"length": 2000}, "median link takes 3e\\+03 minutes"),
         ({"config": "long_length,speed\nm,kph\n"}, "median link takes 0.003 minutes"),
         ({"lanes": ""}, "One lane is assumed"),
-        ({"allowed_uses": "walk"}, "admits no cars"),
+        ({"allowed_uses": "walk"}, "admits the trips on no link"),
     ],
 )
 def test_doubtful_links_warn(gmns, changed, message):

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Argument, Option
 
@@ -10,6 +10,7 @@ from toll_opt.cli.options import Case, Output, TollFile
 from toll_opt.errors import InputError
 
 if TYPE_CHECKING:
+    from toll_opt.io.export import ExportFormat
     from toll_opt.results import Result
 
 
@@ -78,13 +79,15 @@ def export(
     if output.out is None:
         raise InputError("Say where the files go, with --out DIR.")
     problem = case.load(output)
-    tolls = toll_file.read(problem)
-    is_layer = format == "geojson"
+    tolls, class_tolls = toll_file.read_by_class(problem)
     problem = problem.replace(sources=(*problem.sources, toll_file.tolls))
-    free = is_layer or problem.has_fixed_demand
-    trips = None if free else assign(problem.replace(constraints=()), tolls=tolls).trips
+    is_layer = format == "geojson"
+    trips = None
+    if not (is_layer or problem.has_fixed_demand):
+        trips = assign(problem.replace(constraints=()), tolls=tolls, class_tolls=class_tolls).trips
     path = output.out / "tolls.geojson" if is_layer else output.out
-    return _written(export_tolls(problem, tolls, path, format, trips=trips))  # type: ignore[arg-type]
+    kind = cast("ExportFormat", format)
+    return _written(export_tolls(problem, tolls, path, kind, trips=trips, class_tolls=class_tolls))
 
 
 def _written(paths: list[Path]) -> "Result":

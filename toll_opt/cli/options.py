@@ -9,7 +9,7 @@ from typer import Argument, Option
 from toll_opt.errors import InputError
 
 if TYPE_CHECKING:
-    from toll_opt.io import Section, Study
+    from toll_opt.io import ClassTolls, Section, Study
     from toll_opt.network import Problem
     from toll_opt.network.arrays import FloatArray
     from toll_opt.solvers.backends.access import Solvers
@@ -60,7 +60,9 @@ class Case:
 
     case: Annotated[str, Argument(metavar="CASE", help="A built-in name, a folder or a study.")]
     distance_weight: Annotated[float | None, Option(help="Time per unit of length.")] = None
-    toll_weight: Annotated[float | None, Option(help="Time per unit of existing toll.")] = None
+    toll_weight: Annotated[
+        float | None, Option(help="Time, or with classes money, per unit of existing toll.")
+    ] = None
     drop_unreachable: Annotated[
         bool | None, Option("--drop-unreachable", help="Leave out demand that has no route.")
     ] = None
@@ -74,13 +76,19 @@ class Case:
         list[Path] | None,
         Option("--demand", metavar="FILE", help="Trips instead of the case's own. Repeat to sum."),
     ] = None
+    class_table: Annotated[
+        Path | None, Option("--classes", metavar="FILE", help="A table of classes of traveller.")
+    ] = None
+    objective: Annotated[
+        str | None, Option(metavar="time|money", help="With classes, what the optimum counts.")
+    ] = None
     columns: Annotated[
         list[str] | None,
         Option("--map", metavar="TABLE.ROLE=HEADER", help="Such as links.capacity=CAP_AM."),
     ] = None
     units: Annotated[
         list[str] | None,
-        Option("--unit", metavar="QUANTITY=UNIT", help="Of length, speed or time: length=ft."),
+        Option("--unit", metavar="QUANTITY=UNIT", help="Such as length=ft, value_of_time=$/h."),
     ] = None
     defaults: Annotated[
         list[str] | None,
@@ -144,12 +152,22 @@ class TollFile:
     ] = None
 
     def read(self, problem: "Problem") -> "FloatArray":
-        """A toll for each of the problem's links."""
-        from toll_opt.io import read_tolls
+        """A toll for each of the problem's links, for a command that takes one toll for all."""
+        tolls, class_tolls = self.read_by_class(problem)
+        if class_tolls is not None:
+            raise InputError(
+                f"{self.tolls} has tolls by class, and this command takes one toll for all. "
+                "Give one column of tolls, or use `toll-opt assign`."
+            )
+        return tolls
+
+    def read_by_class(self, problem: "Problem") -> "ClassTolls":
+        """The tolls in the problem's unit, with each class's own where the table has them."""
+        from toll_opt.io import read_class_tolls
 
         if self.tolls is None:
             raise InputError("No tolls were given. Add --tolls FILE.")
-        return read_tolls(self.tolls, problem.network, self.column)
+        return read_class_tolls(self.tolls, problem, self.column)
 
 
 @dataclass(frozen=True)

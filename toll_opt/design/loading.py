@@ -5,19 +5,18 @@ from functools import wraps
 from typing import ParamSpec
 
 from toll_opt import io
+from toll_opt.io.inspect import pair_costs
 from toll_opt.network import Problem
 from toll_opt.network.arrays import FloatArray
-from toll_opt.network.paths import least_costs
 
 _Arguments = ParamSpec("_Arguments")
 
 
 def reference_costs(problem: Problem) -> FloatArray:
-    """Each OD pair's cost at the untolled equilibrium."""
+    """Each OD pair's cost at the untolled equilibrium; with classes, each layer's in turn."""
     from toll_opt.solvers.engine.assign import assign
 
-    cost = assign(problem).cost
-    return least_costs(problem.network, cost, problem.pair_origin, problem.pair_destination)
+    return pair_costs(problem, assign(problem).layer_cost)
 
 
 def _with_reference_costs(read: Callable[_Arguments, Problem]) -> Callable[_Arguments, Problem]:

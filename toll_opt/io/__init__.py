@@ -8,9 +8,10 @@ from toll_opt.io.loading import load
 from toll_opt.io.reading import files_read
 from toll_opt.io.sheets import read_table
 from toll_opt.io.study import Section, Study, read_study
-from toll_opt.io.tolls import read_tolls
+from toll_opt.io.tolls import ClassTolls, read_class_tolls, read_tolls
 
 __all__ = [
+    "ClassTolls",
     "Inspection",
     "Section",
     "Study",
@@ -21,6 +22,7 @@ __all__ = [
     "from_networkx",
     "inspect_problem",
     "load",
+    "read_class_tolls",
     "read_study",
     "read_table",
     "read_tolls",

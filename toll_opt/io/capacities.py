@@ -63,7 +63,7 @@ def _of_all_lanes(links: Table, by_lane: FloatArray, is_sure: bool) -> FloatArra
             "(--capacity-per) to 'link'; if not, to 'lane'."
         )
     with np.errstate(over="ignore"):
-        return by_lane * np.nan_to_num(lanes, nan=1.0)
+        return np.asarray(by_lane * np.nan_to_num(lanes, nan=1.0))
 
 
 def _account_for_lanes(links: Table, is_sure: bool) -> None:

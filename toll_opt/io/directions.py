@@ -41,7 +41,7 @@ DIRECTION_ROLES = tuple(_CODES)
 # The roles that may have a column for each direction, such as `capacity_ab` and `capacity_ba`.
 BY_SIDE = (
     *("capacity", "lane_capacity", "lanes", "free_flow_time", "speed"),
-    *("length", "toll", "b", "alpha", "power"),
+    *("length", "toll", "b", "alpha", "power", "j", "preload"),
 )
 
 

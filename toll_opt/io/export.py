@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from toll_opt.errors import InputError, listing, unknown
+from toll_opt.io.export_classes import fixed_classes
 from toll_opt.io.export_formats import Tolled, gmns_files, tntp_files
 from toll_opt.io.reading import warn
 from toll_opt.io.writing import write_files
-from toll_opt.network import BPR, FixedDemand, Problem
-from toll_opt.network.arrays import FloatArray
+from toll_opt.network import BPR, FixedDemand, Preloaded, Problem
+from toll_opt.network.arrays import FloatArray, column
+from toll_opt.network.demand import SummedDemand
 from toll_opt.network.graph import LinkValues
 
 ExportFormat: TypeAlias = Literal["geojson", "tntp", "gmns"]
@@ -27,16 +29,19 @@ def export_tolls(
     format: ExportFormat,
     *,
     trips: ArrayLike | None = None,
+    class_tolls: FloatArray | None = None,
 ) -> list[Path]:
     """Write a GeoJSON file, or a TNTP or GMNS folder, and return the files written.
 
     In a folder the `toll` column is in units of time, and includes existing tolls at their
-    weight. So with a toll weight of 1, the folder's equilibrium is the tolled one.
+    weight. So with a toll weight of 1, the folder's equilibrium is the tolled one. With classes
+    the column is in money, and the folder also has a table of the classes and their trips.
 
     Args:
         tolls: by link id, or one for each link.
         trips: by OD pair, such as an assignment's. The folders hold only fixed demand, so
             variable demand needs them.
+        class_tolls: by class and link, what a vehicle pays on top of `tolls`, as in `assign`.
 
     Raises:
         InputError: if the format can't hold the problem, or a file would replace an input.
@@ -45,26 +50,35 @@ def export_tolls(
         raise unknown("export format", format, get_args(ExportFormat))
     vector = problem.network.link_vector(tolls)
     path = Path(path)
+    if class_tolls is not None and np.shape(class_tolls) != (len(problem.classes), vector.size):
+        raise InputError("Give class_tolls with a row for each class and a column for each link.")
     if format == "geojson":
-        return write_files({path: _geojson(problem, vector)}, problem.sources)
-    files = (tntp_files if format == "tntp" else gmns_files)(_tolled(problem, vector, trips))
+        return write_files({path: _geojson(problem, vector, class_tolls)}, problem.sources)
+    tolled = _tolled(problem, vector, trips, class_tolls)
+    files = tntp_files(tolled) if format == "tntp" else gmns_files(tolled)
+    for name in {"classes.csv", "mode_type.csv"} - files.keys():
+        if (path / name).exists() and (path / name).resolve() not in problem.sources:
+            warn(f"{path / name} is no part of this export, yet may be read with it. Remove it.")
     return write_files({path / name: text for name, text in files.items()}, problem.sources)
 
 
-def _tolled(problem: Problem, tolls: FloatArray, trips: ArrayLike | None) -> Tolled:
+def _tolled(
+    problem: Problem, tolls: FloatArray, trips: ArrayLike | None, class_tolls: FloatArray | None
+) -> Tolled:
     network = problem.network
-    demand = problem.demand
-    if not isinstance(network.delay, BPR) or type(network.delay).time is not BPR.time:
+    delay = network.delay.delay if isinstance(network.delay, Preloaded) else network.delay
+    if not isinstance(delay, BPR) or type(delay).time is not BPR.time:
         raise InputError(
-            f"TNTP and GMNS hold only BPR delay, not {type(network.delay).__name__}. "
+            f"TNTP and GMNS hold only BPR delay, not {type(delay).__name__}. "
             "Export GeoJSON, or use the table of tolls."
         )
-    if trips is not None:
-        demand = FixedDemand(demand.pairs, trips)
-    if not isinstance(demand, FixedDemand):
+    if trips is None and not problem.has_fixed_demand:
         raise InputError(
             "TNTP and GMNS hold only fixed demand. Pass trips: those of the tolled equilibrium."
         )
+    stacked = problem.stacked_demand
+    count = len(stacked.pairs)
+    amounts = stacked.trips_at(np.ones(count)) if trips is None else column(trips, count, "trips")
     if problem.constraints:
         warn("Side constraints are not exported. The tolls alone must keep the flows within them.")
     if network.existing_toll.any() and network.toll_weight == 0:
@@ -76,13 +90,24 @@ def _tolled(problem: Problem, tolls: FloatArray, trips: ArrayLike | None) -> Tol
             f"Links {listing(subsidised)} have a negative toll, which many tools refuse in a "
             "network file. toll_opt reads it. For the others, choose a scheme without subsidies."
         )
-    return Tolled(problem.name, network, network.delay, demand, toll)
+    if not problem.classes:
+        demand = FixedDemand(stacked.pairs, amounts)
+        return Tolled(problem.name, network, delay, demand, toll, problem.closed)
+    classes, positions = fixed_classes(problem, amounts)
+    extra = np.zeros((len(classes), toll.size)) if class_tolls is None else class_tolls[positions]
+    demand = SummedDemand(member.demand for member in classes if member.demand)
+    return Tolled(problem.name, network, delay, demand, toll, problem.closed, classes, extra)
 
 
-def _geojson(problem: Problem, tolls: FloatArray) -> str:
+def _geojson(problem: Problem, tolls: FloatArray, class_tolls: FloatArray | None) -> str:
     """A line for each road, with its toll. A link with an unplaced end has no geometry."""
     places = problem.network.coordinates
-    table = problem.network.link_table({"toll": tolls + 0.0}).reset_index()
+    columns = {"toll": tolls + 0.0}
+    for position, member in enumerate(problem.classes):
+        extra = 0.0 if class_tolls is None else class_tolls[position]
+        if member.toll_factor != 1 or class_tolls is not None:
+            columns[f"toll_{member.name}"] = member.toll_factor * tolls + extra
+    table = problem.network.link_table(columns).reset_index()
     if problem.value_of_time:
         table["toll_in_money"] = table["toll"] * problem.value_of_time
     features = []

@@ -1,4 +1,4 @@
-"""The settings that lie beside a GMNS network: `config.csv`, and TAPLite's `settings.csv`."""
+"""The settings that lie beside a GMNS network: its units and uses, and TAPLite's `settings.csv`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,6 +12,7 @@ from toll_opt.io.missing import is_missing
 from toll_opt.io.reading import Reading
 from toll_opt.io.sheets import peek, read_grid, read_sheets, split_part
 from toll_opt.io.table import Table
+from toll_opt.io.uses import Uses, Vehicle, Words, words_of
 
 _UNITS = {"long_length": "length", "speed": "speed"}
 _DESCRIPTIONS = (
@@ -41,16 +42,18 @@ class Settings:
     units: Mapping[str, str] = field(default_factory=dict)
     hours: float = 1.0
     first_through_node: str = "0"
+    uses: Uses = field(default_factory=Uses)
 
 
 def read_settings(links: Path, reading: Reading) -> Settings:
     """The settings beside this file or sheet of links."""
     config = _beside(links, "config", reading)
     units = configured_units(config, reading) if config else {}
+    uses = Uses(_vehicles(links, reading), _use_groups(links, reading))
     settings = _beside(links, "settings", reading)
     table = _run_settings(settings, reading) if settings else None
     if table is None:
-        return Settings(units)
+        return Settings(units, uses=uses)
     start, end = (table.numbers(name) for name in _PERIOD)
     table.refuse(end <= start, _PERIOD[1], "It must be later than the start.")
     hours = float(end[0] - start[0])
@@ -58,7 +61,7 @@ def read_settings(links: Path, reading: Reading) -> Settings:
         table.note(name, f"hourly capacities are multiplied by {hours:g}")
         table.note_unit(name, "h")
     table.note(_FIRST_THROUGH, "earlier nodes carry no through traffic")
-    return Settings(units, hours, table.codes(_FIRST_THROUGH)[0] or "-1")
+    return Settings(units, hours, table.codes(_FIRST_THROUGH)[0] or "-1", uses)
 
 
 def _beside(links: Path, stem: str, reading: Reading) -> Path | None:
@@ -83,6 +86,29 @@ def configured_units(config: Path, reading: Reading) -> dict[str, str]:
         table.note(name, "a description", "harmless")
     stated = {quantity: "".join(table.text(name)) for name, quantity in _UNITS.items()}
     return {quantity: unit for quantity, unit in stated.items() if not is_missing(unit)}
+
+
+def _vehicles(links: Path, reading: Reading) -> dict[str, Vehicle]:
+    path = _beside(links, "use_definition", reading)
+    if path is None:
+        return {}
+    table = read_grid(path, reading, ["use"]).table(["use"], Vehicle._fields)
+    figures = (
+        np.nan_to_num(table.idle_numbers(role), nan=1.0).tolist() for role in Vehicle._fields
+    )
+    for role in Vehicle._fields:
+        if table.is_used(role):
+            table.note(role, "for a class of that use which gives none of its own")
+    return dict(zip(table.codes("use"), map(Vehicle, *figures), strict=True))
+
+
+def _use_groups(links: Path, reading: Reading) -> dict[str, Words]:
+    path = _beside(links, "use_group", reading)
+    if path is None:
+        return {}
+    columns = ("use_group", "uses")
+    table = read_grid(path, reading, columns).table(columns)
+    return dict(zip(table.codes("use_group"), map(words_of, table.codes("uses")), strict=True))
 
 
 def _run_settings(path: Path, reading: Reading) -> Table | None:

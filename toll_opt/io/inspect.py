@@ -2,8 +2,8 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from importlib.resources import files
 from typing import Any, ClassVar
 
@@ -13,9 +13,9 @@ from scipy.sparse import csgraph, csr_array
 
 from toll_opt.errors import listing
 from toll_opt.io.ledger import Entry, unused_message
-from toll_opt.network import BPR, FixedDemand, GravityDemand, Problem
+from toll_opt.network import BPR, FixedDemand, GravityDemand, Preloaded, Problem, TravellerClass
 from toll_opt.network.arrays import BoolArray, FloatArray
-from toll_opt.network.demand import VariableDemand, pair_name
+from toll_opt.network.demand import Demand, VariableDemand, pair_name
 from toll_opt.network.paths import least_costs
 from toll_opt.results import Result
 
@@ -33,6 +33,8 @@ class Inspection(Result):
         trips: their total; under elastic demand, at free-flow costs.
         findings: sentences on what deserves a look. None stops a problem from being read.
         entries: how each column, sheet and neighbouring file was read.
+        classes: for each class, its vehicle trips and what sets it apart. Its value of time is in
+            money for each unit of the network's time, and is the mean where it varies.
     """
 
     problem: Problem
@@ -50,28 +52,36 @@ class Inspection(Result):
     constraints: int
     findings: tuple[str, ...]
     entries: tuple[Entry, ...] = ()
+    classes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     preview_rows: ClassVar[int] = 200
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, with the files as `sources`, the entries as `columns`, and `notes`."""
-        others = ("problem", "findings", "entries")
+        others = ("problem", "findings", "entries", "classes")
         figures = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in others}
         return {
             "case": self.problem.name,
             **figures,
+            "toll_unit": "money" if self.classes else "time",
+            **({"classes": self.classes} if self.classes else {}),
             "sources": list(map(str, self.problem.sources)),
             "columns": self._columns().to_dict("records"),
             "notes": [*self.findings, *filter(None, [unused_message(self.entries)])],
         }
 
     def preview(self) -> list[pd.DataFrame]:
-        """How each column was read. The figures are in the headline."""
-        return [self._columns()] if self.entries else []
+        """The classes, and how each column was read. The figures are in the headline."""
+        return list(self.tables().values())[1:]
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """`summary`: a row a figure. `columns`: a row a column, sheet or neighbouring file."""
-        summary = pd.Series(self.headline()).rename_axis("quantity").to_frame("value")
-        return {"summary": summary, **({"columns": self._columns()} if self.entries else {})}
+        """A row for each figure (`summary`), class (`travellers`) and column read (`columns`)."""
+        tables = {"summary": pd.Series(self.headline()).rename_axis("quantity").to_frame("value")}
+        if self.classes:
+            by_class = pd.DataFrame.from_dict(dict(self.classes), orient="index")
+            tables["travellers"] = by_class.rename_axis("class")
+        if self.entries:
+            tables["columns"] = self._columns()
+        return tables
 
     def _columns(self) -> pd.DataFrame:
         rows = [[getattr(entry, name) for name in _ENTRY_COLUMNS] for entry in self.entries]
@@ -86,8 +96,14 @@ def inspect_problem(problem: Problem, entries: Sequence[Entry] = ()) -> Inspecti
     network = problem.network
     demand = problem.demand
     # A subsidy may make a cycle's cost negative at free flow, and then no route is the cheapest.
-    free_flow = np.maximum(network.cost(np.zeros(len(network.links))), 0.0)
-    cost = least_costs(network, free_flow, problem.pair_origin, problem.pair_destination)
+    free_flow = network.delay.time(np.zeros(len(network.links))) + problem.fixed_cost
+    cost = pair_costs(problem, np.maximum(free_flow, 0.0))
+    layers = problem.layers
+    by_layer = [
+        _total_trips(own, cost[layers.pairs_of(layer)]) for layer, own in enumerate(layers.demands)
+    ]
+    trips = np.bincount(layers.of_class, by_layer / layers.pce).tolist()
+    models = [type(member.demand or demand).__name__ for member in problem.classes]
     roads = np.union1d(network.tail[~network.virtual], network.head[~network.virtual])
     return Inspection(
         problem=problem,
@@ -97,14 +113,15 @@ def inspect_problem(problem: Problem, entries: Sequence[Entry] = ()) -> Inspecti
         no_through_nodes=int((~network.through[roads]).sum()),
         nodes_with_coordinates=sum(node in network.coordinates for node in network.nodes),
         delay=type(network.delay).__name__,
-        demand=type(demand).__name__,
-        od_pairs=len(demand.pairs),
-        trips=_total_trips(problem, cost),
+        demand=", ".join(dict.fromkeys(models)) or type(demand).__name__,
+        od_pairs=len(set(problem.stacked_demand.pairs)),
+        trips=sum(trips),
         intrazonal_trips=problem.intrazonal_trips,
         dropped_trips=problem.dropped_trips,
         constraints=len(problem.constraints),
         findings=(*_link_findings(problem), *_demand_findings(problem, cost), *_overloads(problem)),
         entries=tuple(entries),
+        classes={c.name: _figures(c, own) for c, own in zip(problem.classes, trips, strict=False)},
     )
 
 
@@ -114,8 +131,31 @@ def starter_study(case: str = "nine-node") -> str:
     return text.replace('"nine-node"', json.dumps(case, ensure_ascii=False), 1)
 
 
-def _total_trips(problem: Problem, cost: FloatArray) -> float:
-    demand = problem.demand
+def pair_costs(problem: Problem, link_cost: FloatArray) -> FloatArray:
+    """The least cost of each layer's OD pairs in turn, given a row of link costs for each layer."""
+    layers = problem.layers
+    costs = []
+    for layer, cost in enumerate(np.where(layers.banned, np.inf, link_cost)):
+        pairs = layers.pairs_of(layer)
+        ends = (problem.pair_origin[pairs], problem.pair_destination[pairs])
+        costs.append(least_costs(problem.network, cost, *ends))
+    return np.concatenate(costs)
+
+
+def _figures(member: TravellerClass, trips: float) -> dict[str, float]:
+    shares, values = member.groups()
+    return {
+        "trips": trips,
+        "value_of_time": float(shares @ values),
+        "levels": values.size,
+        "pce": member.pce,
+        "occupancy": member.occupancy,
+        "toll_factor": member.toll_factor,
+        "banned_links": len(member.banned),
+    }
+
+
+def _total_trips(demand: Demand, cost: FloatArray) -> float:
     if isinstance(demand, GravityDemand):
         return sum(demand.productions.values())
     if isinstance(demand, VariableDemand):
@@ -125,7 +165,7 @@ def _total_trips(problem: Problem, cost: FloatArray) -> float:
 
 def _link_findings(problem: Problem) -> Iterator[str]:
     network = problem.network
-    delay = network.delay
+    delay = network.delay.delay if isinstance(network.delay, Preloaded) else network.delay
     road = ~network.virtual
     ends = list(zip(network.tail.tolist(), network.head.tolist(), strict=True))
     counts = Counter(ends)
@@ -147,6 +187,8 @@ def _link_findings(problem: Problem) -> Iterator[str]:
     for fault, marked in checks.items():
         if names := [network.links[a] for a in np.flatnonzero(marked & road)]:
             yield f"These links {fault}: {listing(names)}."
+    if problem.closed:
+        yield f"These links are closed: {listing(problem.closed)}."
     if network.existing_toll.any() and network.toll_weight == 0:
         yield "Links have existing tolls, which count for nothing until toll_weight is set."
     graph = csr_array((np.ones(len(ends)), (network.tail, network.head)), (len(network.nodes),) * 2)
@@ -158,8 +200,8 @@ def _link_findings(problem: Problem) -> Iterator[str]:
 
 
 def _demand_findings(problem: Problem, cost: FloatArray) -> Iterator[str]:
-    demand = problem.demand
-    if free := [pair_name(demand.pairs[k]) for k in np.flatnonzero(cost == 0)]:
+    demand = problem.stacked_demand
+    if free := dict.fromkeys(pair_name(demand.pairs[k]) for k in np.flatnonzero(cost == 0)):
         yield f"These OD pairs have a route that costs nothing: {listing(free)}."
     if isinstance(demand, VariableDemand) and not demand.trips_at(cost).any():
         yield "Nobody travels even at free-flow costs. Check the units of the demand sensitivity."
@@ -170,7 +212,7 @@ def _demand_findings(problem: Problem, cost: FloatArray) -> Iterator[str]:
 def _overloads(problem: Problem) -> Iterator[str]:
     """Zones whose fixed demand is more than the links that touch them can take."""
     network = problem.network
-    demand = problem.demand
+    demand = problem.stacked_demand
     if not isinstance(demand, FixedDemand):
         return
     limit = np.full(len(network.links), np.inf)

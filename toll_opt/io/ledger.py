@@ -15,6 +15,7 @@ from typing import Literal, TypeAlias
 from toll_opt.errors import listing
 
 Status: TypeAlias = Literal["used", "harmless", "unused"]
+NO_CLASS = "no class reads it"
 _MOST_NAMED = 100  # in one warning; `check` lists the rest
 
 _watchers: ContextVar[tuple[list["Entry"], ...]] = ContextVar("ledgers", default=())
@@ -58,6 +59,22 @@ def publish(entries: Sequence[Entry]) -> None:
     """Hand a finished account to every open `columns_read` block."""
     for collected in _watchers.get():
         collected.extend(entries)
+
+
+def merge_readings(entries: list[Entry], first: int) -> None:
+    """Keep one entry for each column from `first` on, where classes read one table in turn.
+
+    A matrix that none of them read may hold the trips of a class that was forgotten.
+    """
+    merged: dict[tuple[str, str], Entry] = {}
+    for entry in entries[first:]:
+        key = (entry.source, entry.column)
+        if key not in merged or (entry.status == "used" and merged[key].status != "used"):
+            merged[key] = entry
+    for entry in merged.values():
+        if entry.remark == NO_CLASS:
+            entry.status = "unused"
+    entries[first:] = merged.values()
 
 
 def unused_message(entries: Sequence[Entry]) -> str | None:

@@ -1,5 +1,6 @@
 """Links from a table, whichever tool wrote it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from toll_opt.io.capacities import capacities
@@ -15,9 +16,10 @@ from toll_opt.io.times import (
     free_flow_times,
     state_units,
     takes_too_long,
+    time_unit,
     units_out_of_cells,
 )
-from toll_opt.io.uses import USE_ROLES, open_to_cars
+from toll_opt.io.uses import USE_ROLES, ClassUses, open_links
 from toll_opt.io.vocabulary import AEQUILIBRAE_LINKS, GMNS_LINKS, GMNS_SHAPEFILE_LINKS, SIDES
 
 ENDS = ("from", "to")
@@ -27,7 +29,7 @@ LINK_COLUMNS = (
     *DIRECTION_ROLES,
     *USE_ROLES,
     *("vdf_fftt", "vdf_cap", "vdf_alpha", "vdf_beta", "vdf_length", "vdf_free_speed"),
-    *("vdf_plf", "vdf_type", "conic_a"),
+    *("vdf_plf", "vdf_type", "conic_a", "conic_b"),
     *(f"{role}_{side}" for role in BY_SIDE for side in SIDES),
 )
 _OSM2GMNS = ("osm_way_id",)
@@ -46,13 +48,19 @@ _OVERRIDERS = {
 }
 
 
-def table_links(grid: Grid, reading: Reading, settings: Settings | None = None) -> Links:
+def table_links(
+    grid: Grid, reading: Reading, settings: Settings | None = None, classes: ClassUses | None = None
+) -> Links:
     """The links of a plain, GMNS, osm2gmns, TAPLite, AequilibraE or TransCAD table."""
     settings = settings or Settings()
     header = grid.header(ENDS)
     is_gmns = is_gmns_table(grid)
-    table = directed_links(_as_chosen(grid.table(ENDS, LINK_COLUMNS), grid))
-    table = open_to_cars(table, lettered=has_headers(header, AEQUILIBRAE_LINKS))
+    classes = classes or {}
+    class_tolls = _class_toll_roles(header, classes)
+    table = grid.table(ENDS, list(dict.fromkeys([*LINK_COLUMNS, *class_tolls.values()])))
+    table = directed_links(_as_chosen(table, grid))
+    lettered = has_headers(header, AEQUILIBRAE_LINKS)
+    table, access = open_links(table, lettered, settings.uses, classes)
     if "free_flow_time" not in grid.chosen:
         table = _without_observed_time(table, is_gmns)
     table = with_defaults(units_out_of_cells(table), reading)
@@ -64,13 +72,31 @@ def table_links(grid: Grid, reading: Reading, settings: Settings | None = None) 
     if has_headers(header, _OSM2GMNS_1) and _is_whole_link(table, reading):
         reading = replace(reading, capacity_per="link")
     capacity = capacities(table, "lane" if is_by_lane else "link", settings.hours, reading)
-    return Links(table, time, capacity, first_through_node=settings.first_through_node)
+    return Links(
+        table,
+        time,
+        capacity,
+        first_through_node=settings.first_through_node,
+        time_unit=time_unit(table) or ("min" if is_gmns else ""),
+        hours=settings.hours,
+        uses=settings.uses,
+        access=access,
+        class_tolls=class_tolls,
+    )
 
 
 def is_gmns_table(grid: Grid) -> bool:
     """Whether a table of links has GMNS's headers, so that its settings may lie beside it."""
     header = grid.header(ENDS)
     return has_headers(header, GMNS_LINKS) or has_headers(header, GMNS_SHAPEFILE_LINKS)
+
+
+def _class_toll_roles(header: Sequence[str], classes: ClassUses) -> dict[str, str]:
+    """A class's own tolls are in `toll_NAME`, or else in `toll_USE`."""
+    return {
+        name: f"toll_{use}" if use and not has_headers(header, [f"toll_{name}"]) else f"toll_{name}"
+        for name, use in classes.items()
+    }
 
 
 def _as_chosen(table: Table, grid: Grid) -> Table:

@@ -14,7 +14,8 @@ from toll_opt.io.missing import is_missing
 from toll_opt.io.numbers import Typed
 from toll_opt.io.reading import MAX_LINKS, Reading, naming, require_size, warn
 from toll_opt.io.table import Sign, Table, spelled_as
-from toll_opt.network import Network
+from toll_opt.io.uses import Access, Uses
+from toll_opt.network import Network, Preloaded
 from toll_opt.network.arrays import BoolArray, FloatArray
 from toll_opt.network.graph import default_link_ids
 
@@ -29,6 +30,9 @@ class Links:
         zones: zone → its nodes, where zones are not simply nodes.
         closed_by: the column or file that closed centroids to through traffic.
         first_through_node: as in `gmns.Settings`, to be applied when the nodes are read.
+        time_unit: that of `free_flow_time`, or empty if nothing shows it.
+        hours: how long the demand lasts, where the files say so.
+        class_tolls: for each class, the role of the column that may give its own tolls.
     """
 
     table: Table
@@ -41,6 +45,11 @@ class Links:
     toll_weight: float = 0.0
     closed_by: str | None = None
     first_through_node: str = "0"
+    time_unit: str = ""
+    hours: float = 1.0
+    uses: Uses = field(default_factory=Uses)
+    access: Access = field(default_factory=Access)
+    class_tolls: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def nodes(self) -> frozenset[str]:
@@ -89,7 +98,11 @@ def build_network(links: Links, reading: Reading, rule: DelayRule) -> Network:
     table = links.table
     require_size(table.source, len(table), MAX_LINKS, "links")
     _warn_of_twins(links)
-    delays = read_delays(table, links.free_flow_time, links.capacity, rule)
+    delays = read_delays(
+        table, links.free_flow_time, links.capacity, rule, links.time_unit, links.hours
+    )
+    is_shut = np.isin(table.cells["link"], links.access.closed)
+    delays = delays.uncongested(is_shut & ~(delays.capacity > 0))
     delays, is_open = _apply_zero_capacity(table, delays, reading)
     ids, tails, heads = (list(compress(table.cells[c], is_open)) for c in ("link", "from", "to"))
     roads = len(ids)
@@ -104,13 +117,17 @@ def build_network(links: Links, reading: Reading, rule: DelayRule) -> Network:
     distance_weight = _given(reading.distance_weight, links.distance_weight)
     toll_weight = _given(reading.toll_weight, links.toll_weight)
     length_role = "length" if "length" in table else "vdf_length"
-    length = _weighted(table, length_role, "distance_weight", distance_weight, "nonnegative")
-    toll = _weighted(table, "toll", "toll_weight", toll_weight, "any")
+    length = _weighted(table, length_role, "distance_weight", distance_weight, reading)
+    toll = _weighted(table, "toll", "toll_weight", toll_weight, reading)
+    delay = delays.function(is_open, connectors)
+    table.note("preload", "traffic that is there already, in car equivalents")
+    if (preload := table.numbers("preload", 0.0)[is_open]).any():
+        delay = Preloaded(delay, np.pad(preload, (0, connectors)))
     with naming(table.source):
         return Network(
             tails,
             heads,
-            delays.function(is_open, connectors),
+            delay,
             links=ids,
             length=np.pad(length[is_open], (0, connectors)),
             existing_toll=np.pad(toll[is_open], (0, connectors)),
@@ -126,14 +143,16 @@ def _given(option: float | None, in_file: float) -> float:
     return in_file if option is None else option
 
 
-def _weighted(table: Table, role: str, option: str, weight: float, sign: Sign) -> FloatArray:
+def _weighted(table: Table, role: str, option: str, weight: float, reading: Reading) -> FloatArray:
     """A column that enters the cost at a weight. At no weight it can't stop a run."""
-    if not any(entry.status == "used" for entry in table.entries.get(role, ())):
+    sign: Sign = "any" if role == "toll" else "nonnegative"
+    is_asked = getattr(reading, option) is not None
+    if role == "toll" or not table.is_used(role):
         table.note(role, f"it counts at {option} = {weight:g}")
     if weight == 0:
         return np.nan_to_num(table.idle_numbers(role, sign))
     values = table.numbers(role, np.nan, sign)
-    if not table.filled(role) and table.spare:
+    if not table.filled(role) and table.spare and is_asked:
         warn(f"{table.source} gives no {role}, so {option} has no effect.")
     elif role != "toll" and table.filled(role) and np.isnan(values).any():
         warn(f"{_naming_links(table, np.isnan(values), 'length is blank')}. It is taken as 0.")
@@ -191,7 +210,5 @@ def _apply_zero_capacity(
     if reading.zero_capacity == "close":
         warn(f"{fact}. They are closed.")
         return delays, ~lacking
-    if delays.is_conical[lacking].any():
-        raise InputError(f"{fact}. Conical delay has no uncongested form: give them a capacity.")
     warn(f"{fact}. They are uncongested.")
     return delays.uncongested(lacking), everything

@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from toll_opt.io import files
-from toll_opt.io.neighbours import note_neighbours
-from toll_opt.io.readers import read_network, read_trips
 from toll_opt.io.reading import (
     CapacityPer,
     Columns,
@@ -18,8 +16,9 @@ from toll_opt.io.reading import (
 )
 from toll_opt.io.study import locate, read_study
 from toll_opt.io.study_problem import study_problem
-from toll_opt.io.trips import fixed_problem
+from toll_opt.io.study_tables import Layer
 from toll_opt.network import Problem
+from toll_opt.network.layers import Objective
 
 
 @checks_options()
@@ -32,6 +31,8 @@ def load(
     zero_capacity: ZeroCapacity | None = None,
     capacity_per: CapacityPer | None = None,
     demand_files: DemandFiles | None = None,
+    class_table: str | Path | None = None,
+    objective: Objective | None = None,
     columns: Columns | None = None,
     units: Mapping[str, str] | None = None,
     defaults: Mapping[str, float] | None = None,
@@ -48,18 +49,22 @@ def load(
     and neighbouring file that was not used and is not known to be harmless.
 
     Args:
-        distance_weight, toll_weight: time per unit of length and of existing toll.
+        distance_weight, toll_weight: time per unit of length and of existing toll. With classes,
+            `toll_weight` is money per unit of existing toll.
         drop_unreachable: leave out demand that has no route, rather than refuse it.
         zero_capacity: what becomes of links whose capacity is zero or blank.
         capacity_per: whether a table's `capacity` is one lane's or the whole link's.
         demand_files: trip tables to read instead of the case's own. Several are summed.
+        class_table: a table of classes of traveller, to read instead of the case's own.
+        objective: with classes, whether the optimum counts "time" or "money".
         columns: the header that has a role, by table: `{"links": {"capacity": "CAP_AM"}}`.
-        units: of the links' `length`, `speed` and `time`: `{"length": "ft"}`.
+        units: of the links' `length`, `speed` and `time`, and of the classes' `value_of_time`:
+            `{"length": "ft", "value_of_time": "per hour"}`.
         defaults: for links that have no `speed`, `capacity`, `lanes` or `length`: `{"speed": 50}`.
         ignore: columns, sheets and files to leave out without a warning. `*` matches any text.
         encoding, decimal: a text file's encoding and decimal mark, where it doesn't show them.
         matrix, mapping: which to use, of several in an OMX file.
-        reference_costs: gives each OD pair's cost in a fixed-demand problem, for a study that
+        reference_costs: gives each OD pair's cost at a problem's equilibrium, for a study that
             calibrates elastic demand and has no observed costs.
 
     Raises:
@@ -70,8 +75,4 @@ def load(
     if path.suffix.lower() == ".toml":
         study = read_study(path)
         return study_problem(study.layers(), reading, study.name)
-    found = files.find_files(path, reading, need_demand=not reading.demand_paths)
-    links = read_network(found, reading)
-    trips = read_trips(reading.demand_paths or [files.require_demand(found)], reading)
-    note_neighbours(found.links, reading, whole_folder=path.is_dir())
-    return fixed_problem(links, trips, reading, files.case_name(path))
+    return study_problem([Layer.of_case(path)], reading, files.case_name(path))

@@ -20,7 +20,7 @@ _HARMLESS = {
     "notes": r"(readme|licen[cs]e|notice|notes?|about|info|cover|contents|requirements).*",
     "geometry": r"geometry|location|poi|curb_seg",
     "a result": r".*_flow|flows|summary|frontier|result|columns|numbering|.*_performance|linkflow"
-    r"|.*skims?|.*_log|.*_debug|trajectory|route_assignment|.*_accessibility|inaccessible_od",
+    r"|.*skims?|.*_log(_file)?|.*_debug|trajectory|route_assignment|.*_accessibility|inaccessible_od",
     "tolls, which apply only when given with --tolls": r"tolls?",
     "an observation": r"measurement|counts?",
 }
@@ -30,7 +30,7 @@ _UNREAD = {
     "signals add no delay": r"signal_.*",
     "every link is the same all day": r".*_tod|time_set_definitions",
     "a link is the same along its length, and in every lane": r"lane|segment(_lane)?",
-    "all trips are of one class": r"mode_type|use_definition|use_group|agent_type",
+    "to take the classes from it, give --classes FILE": r"mode_type|agent_type|classes",
     "another tool's settings": r"settings",
     "it gives no zone a node, so trips go by node id": r"zones?|taz",
 }
@@ -80,7 +80,9 @@ def _entry(path: Path, reading: Reading, own_trips: bool) -> Entry:
         return Entry(str(path), status="harmless", remark="other trips were asked for")
     if path.suffix.lower() in _TEXT_TABLES and _holds_only_labels(path, reading):
         return Entry(str(path), status="harmless", remark="it holds only labels")
-    hint = "to add its trips, give --demand FILE for each table" if is_demand else ""
+    is_readable = path.suffix.lower() not in (".aem", ".mtx")
+    hint = "if it holds more trips, give --demand FILE for each table" if is_demand else ""
+    hint = hint if is_readable else "export it as OMX to use it"
     return Entry(str(path), remark=_reason(_UNREAD, stem) or hint)
 
 

@@ -169,7 +169,7 @@ def _closed_centroids(
             f"{nodes.source}: centroids {listing(passable)} are in a zone with other centroids, "
             "and so stay open to through traffic. Give each zone one."
         )
-    return is_centroid & np.array([node not in grouped for node in ids], bool)
+    return is_centroid & np.isin(ids, list(grouped), invert=True)
 
 
 def _before_first_through(nodes: Table, ids: Sequence[str], first: str) -> BoolArray:

@@ -8,17 +8,20 @@ import numpy as np
 
 from toll_opt.errors import InputError, listing, unknown
 from toll_opt.io.grid import cell_text
-from toll_opt.io.ledger import Entry
+from toll_opt.io.ledger import NO_CLASS, Entry
 from toll_opt.io.numbers import parse_number
 from toll_opt.io.reading import MAX_CELLS, Reading, naming, require_size, warn
 from toll_opt.io.table import Table
+from toll_opt.io.trip_tables import Part
 from toll_opt.io.trips import Trips
 from toll_opt.network.arrays import FloatArray
 
 _MOST_LISTED = 100
 
 
-def read_omx(path: Path, reading: Reading, matrix: str | None = None) -> Trips:
+def read_omx(
+    path: Path, reading: Reading, matrix: str | None = None, part: Part | None = None
+) -> Trips:
     """A matrix, whose zones are the ids in the file's mapping."""
     reading.admit(path)
     try:
@@ -30,7 +33,7 @@ def read_omx(path: Path, reading: Reading, matrix: str | None = None) -> Trips:
     with naming(path):
         try:
             with openmatrix.open_file(str(path), "r") as file:
-                name = _choose("matrix", reading.matrix or matrix, file.list_matrices())
+                name = _matrix_name(file.list_matrices(), reading.matrix or matrix, part)
                 others = [other for other in file.list_matrices() if other != name]
                 values = _values(file[name], name, _marker(file, name))
                 zones = _zones(file, len(values), reading.mapping)
@@ -40,10 +43,10 @@ def read_omx(path: Path, reading: Reading, matrix: str | None = None) -> Trips:
             raise InputError(f"This is not a sound OMX file ({error}). Export it again.") from None
     remark = f"a matrix of {len(zones)} zones, by the ids of its mapping"
     reading.progress.entries.append(Entry(str(path), name, "used", "trips", remark=remark))
-    for other in others:
-        reading.progress.entries.append(Entry(str(path), other, "harmless", remark="not chosen"))
+    remark = NO_CLASS if part else "not chosen"
+    reading.progress.entries.extend(Entry(str(path), o, "harmless", remark=remark) for o in others)
     if missing := int(np.isnan(values).sum()):
-        warn(f"{path}#{name}: {missing:,} cells are marked as missing, and get no trips.")
+        warn(f"{path}#{name}: cells marked as missing ({missing:,} in all) get no trips.")
     rows, columns = np.nonzero((values != 0) & ~np.isnan(values))
     ids = np.array(zones, object)
     cells = {"origin": ids[rows].tolist(), "destination": ids[columns].tolist()}
@@ -55,13 +58,24 @@ def read_omx(path: Path, reading: Reading, matrix: str | None = None) -> Trips:
     return Trips(table, amount)
 
 
+def _matrix_name(names: Sequence[str], wanted: str | None, part: Part | None) -> str:
+    if part is None:
+        return _choose("matrix", wanted, names)
+    namesakes = [name for name in names if name.casefold() == part.name.casefold()]
+    if part.column or not (part.matrix or namesakes):
+        part.refuse_whole("The file")
+    if part.required:  # a matrix chosen for the whole case is not this class's
+        wanted = None
+    return _choose("matrix", part.matrix or wanted or next(iter(namesakes), None), names)
+
+
 def _choose(kind: str, wanted: str | None, names: Sequence[str]) -> str:
     if wanted is not None and wanted not in names:
         raise unknown(kind, wanted, names)
     if wanted is None and len(names) != 1:
         raise InputError(
             f"There must be one {kind} to read, and the file has {listing(names) or 'none'}. "
-            f"Set {kind} (--{kind}, or under [demand] in a study) to the one you mean."
+            f"Set {kind} (--{kind}, or in a study) to the one you mean."
         )
     return wanted or names[0]
 

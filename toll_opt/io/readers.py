@@ -18,16 +18,17 @@ from toll_opt.io.omx import read_omx
 from toll_opt.io.reading import MAX_LINKS, Reading, require_size, warn
 from toll_opt.io.sheets import BOOKS, peek, read_grid, split_part
 from toll_opt.io.table import Table
-from toll_opt.io.trip_tables import PAIR, table_trips
+from toll_opt.io.trip_tables import PAIR, Part, table_trips
 from toll_opt.io.trips import Trips, summed
+from toll_opt.io.uses import ClassUses
 
 _SAMPLE_CHARACTERS = 5000
 _AEQUILIBRAE_UNITS = {"length": "m", "speed": "km/h"}
 
 
-def read_network(files: CaseFiles, reading: Reading) -> Links:
-    """A case's links, with its nodes and zones."""
-    links = _read_links(files.links, reading)
+def read_network(files: CaseFiles, reading: Reading, classes: ClassUses | None = None) -> Links:
+    """A case's links, with its nodes and zones, and what they say of these classes."""
+    links = _read_links(files.links, reading, classes or {})
     if files.nodes:
         links = add_nodes(links, files.nodes, reading)
     if files.zones and _places_zones(files.zones, links, reading):
@@ -54,12 +55,28 @@ def add_zones(links: Links, path: Path, reading: Reading) -> Links:
     return with_zones(links, grid.table(["zone"], ZONE_COLUMNS))
 
 
-def read_trips(paths: Sequence[Path], reading: Reading, amount: str = "trips") -> Trips:
-    """The sum of these trip tables. `amount` is as for `table_trips`."""
-    return summed([read_trip_file(path, reading, amount) for path in dict.fromkeys(paths)])
+def read_trips(
+    paths: Sequence[Path], reading: Reading, amount: str = "trips", part: Part | None = None
+) -> Trips:
+    """The sum of these trip tables. `amount` and `part` are as for `table_trips`."""
+    return summed([read_trip_file(path, reading, amount, part) for path in dict.fromkeys(paths)])
 
 
-def _read_links(path: Path, reading: Reading) -> Links:
+def read_trip_file(
+    path: Path, reading: Reading, amount: str = "trips", part: Part | None = None
+) -> Trips:
+    """The trips of one table, sheet, TNTP file or OMX matrix."""
+    file, matrix = split_part(path)
+    if file.suffix.lower() == ".omx":
+        return read_omx(file, reading, matrix, part)
+    if not _is_tntp(path, reading):
+        return table_trips(read_grid(path, reading, PAIR, "demand"), amount, part)
+    if part:
+        part.refuse_whole(path)
+    return tntp.read_trips(path, reading)
+
+
+def _read_links(path: Path, reading: Reading, classes: ClassUses) -> Links:
     file = split_part(path)[0]
     if file.suffix.lower() not in BOOKS:
         require_size(path, reading.lines(path), MAX_LINKS, "lines")
@@ -67,19 +84,9 @@ def _read_links(path: Path, reading: Reading) -> Links:
         return tntp.read_links(path, reading)
     grid = read_grid(path, reading, ENDS, "links")
     if is_gmns_table(grid):
-        return table_links(grid, reading, read_settings(path, reading))
+        return table_links(grid, reading, read_settings(path, reading), classes)
     is_project = file.name.lower() == "project_database.sqlite"
-    return table_links(grid, reading, Settings(_AEQUILIBRAE_UNITS if is_project else {}))
-
-
-def read_trip_file(path: Path, reading: Reading, amount: str = "trips") -> Trips:
-    """The trips of one table, sheet, TNTP file or OMX matrix."""
-    file, matrix = split_part(path)
-    if file.suffix.lower() == ".omx":
-        return read_omx(file, reading, matrix)
-    if _is_tntp(path, reading):
-        return tntp.read_trips(path, reading)
-    return table_trips(read_grid(path, reading, PAIR, "demand"), amount)
+    return table_links(grid, reading, Settings(_AEQUILIBRAE_UNITS if is_project else {}), classes)
 
 
 def _places_zones(path: Path, links: Links, reading: Reading) -> bool:

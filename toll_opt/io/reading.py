@@ -18,12 +18,15 @@ from toll_opt.errors import InputError, InputWarning, TooLargeError, listing, un
 from toll_opt.io.ledger import Entry, publish, unused_message
 from toll_opt.io.units import QUANTITIES, unit_size
 from toll_opt.network.arrays import FloatArray
+from toll_opt.network.layers import Objective
 from toll_opt.network.problem import Problem
 
 ZeroCapacity: TypeAlias = Literal["close", "uncongested"]
 CapacityPer: TypeAlias = Literal["lane", "link"]
 DecimalMark: TypeAlias = Literal[".", ","]
-TableKind: TypeAlias = Literal["links", "nodes", "zones", "demand", "flow_limits", "constraints"]
+TableKind: TypeAlias = Literal[
+    "links", "nodes", "zones", "demand", "classes", "flow_limits", "constraints"
+]
 Columns: TypeAlias = Mapping[str, Mapping[str, str]]  # kind of table → role → header
 DemandFiles: TypeAlias = str | Path | Sequence[str | Path]
 ReferenceCosts: TypeAlias = Callable[[Problem], FloatArray]
@@ -88,6 +91,8 @@ class Reading:
     zero_capacity: ZeroCapacity | None = None
     capacity_per: CapacityPer | None = None
     demand_files: DemandFiles | None = None
+    class_table: str | Path | None = None
+    objective: Objective | None = None
     columns: Columns | None = None
     units: Mapping[str, str] | None = None
     defaults: Mapping[str, float] | None = None

@@ -28,6 +28,8 @@ class NetworkSection(Section):
     nodes: TableSource | None = None
     zones: TableSource | None = None
     no_through: tuple[str, ...] = ()
+    closed: tuple[str, ...] = ()
+    preload: dict[str, NonNegativeFloat] | str | None = None
     distance_weight: NonNegativeFloat | None = None
     toll_weight: NonNegativeFloat | None = None
     zero_capacity: Literal["close", "uncongested"] | None = None
@@ -47,18 +49,20 @@ class ColumnsSection(Section):
     nodes: dict[str, str] = Field(default_factory=dict)
     zones: dict[str, str] = Field(default_factory=dict)
     demand: dict[str, str] = Field(default_factory=dict)
+    classes: dict[str, str] = Field(default_factory=dict)
     flow_limits: dict[str, str] = Field(default_factory=dict)
     constraints: dict[str, str] = Field(default_factory=dict)
 
 
 class UnitsSection(Section):
-    """`[units]`: those of the links' columns, where the files state none or a wrong one."""
+    """`[units]`: those of the links and the classes, where the files state none or a wrong one."""
 
     length: str | None = None
     speed: str | None = None
     time: str | None = None
+    value_of_time: str | None = None
 
-    @field_validator("length", "speed", "time")
+    @field_validator("length", "speed", "time", "value_of_time")
     @classmethod
     def _known_unit(cls, unit: str, info: ValidationInfo) -> str:
         unit_size(str(info.field_name), unit)
@@ -82,19 +86,27 @@ class FilesSection(Section):
     ignore: tuple[str, ...] | None = None
 
 
+_DELAY_KEYS = {"bpr": ("b", "power"), "conical": ("alpha",), "akcelik": ("j", "duration", "hours")}
+
+
 class DelaySection(Section):
     """`[delay]`: the function, and its parameters for links that have none of their own."""
 
-    function: Literal["bpr", "conical"] = "bpr"
+    function: Literal["bpr", "conical", "akcelik"] = "bpr"
     b: NonNegativeFloat = 0.15
     power: NonNegativeFloat = 4.0
     alpha: float = Field(default=4.0, gt=1)
+    j: PositiveFloat = 0.1
+    duration: PositiveFloat | None = None
+    hours: PositiveFloat = 1.0
 
     @model_validator(mode="after")
     def _own_parameters(self) -> Self:
-        foreign = {"alpha"} if self.function == "bpr" else {"b", "power"}
-        if foreign & self.model_fields_set:
-            raise ValueError("BPR delay takes b and power; conical delay takes alpha.")
+        if self.model_fields_set - {"function", *_DELAY_KEYS[self.function]}:
+            raise ValueError(
+                "BPR delay takes b and power; conical delay takes alpha; "
+                "Akçelik's takes j, duration and hours."
+            )
         return self
 
 
@@ -137,6 +149,70 @@ class DemandSection(Section):
         return self
 
 
+# The sets of keys, any one of which describes each distribution.
+_DISTRIBUTION_KEYS: dict[str, list[tuple[str, ...]]] = {
+    "uniform": [("low", "high")],
+    "lognormal": [("mean", "sigma"), ("median", "sigma")],
+    "table": [("values", "shares"), ("table",)],
+}
+
+
+class DistributionSection(Section):
+    """A class's `value_of_time`, where it varies among the travellers."""
+
+    distribution: Literal["uniform", "lognormal", "table"] = "table"
+    low: float | None = None
+    high: float | None = None
+    mean: float | None = None
+    median: PositiveFloat | None = None
+    sigma: float | None = Field(default=None, lt=10)
+    levels: int | None = None
+    values: tuple[float, ...] | None = None
+    shares: tuple[float, ...] | None = None
+    table: str | None = None
+
+    @model_validator(mode="after")
+    def _own_parameters(self) -> Self:
+        optional = {"distribution"} if self.distribution == "table" else {"distribution", "levels"}
+        given = self.model_fields_set - optional
+        if not any(given == set(keys) for keys in _DISTRIBUTION_KEYS[self.distribution]):
+            raise ValueError(
+                'Give distribution = "uniform" with low and high; "lognormal" with sigma, and mean '
+                'or median; or "table" with values and shares, or with a file as table.'
+            )
+        return self
+
+
+class ClassSection(Section):
+    """One of `[[classes]]`. `TravellerClass` checks the figures, and says what they mean."""
+
+    name: str
+    value_of_time: float | DistributionSection
+    share: float | None = None
+    table: TableSource | list[str] | None = None
+    column: str | None = None
+    matrix: str | None = None
+    demand: DemandSection | None = None
+    pce: float | None = None
+    occupancy: float | None = None
+    toll_factor: float = 1.0
+    use: str | None = None
+    banned: tuple[str, ...] | str = ()
+
+    @property
+    def own_trips(self) -> TableSource | list[str] | None:
+        """The table that only this class's trips come from, if there is one."""
+        return self.table or (self.demand and (self.demand.table or self.demand.zones)) or None
+
+    @model_validator(mode="after")
+    def _one_source_of_trips(self) -> Self:
+        if self.share is not None and (self.own_trips or self.column or self.matrix):
+            raise ValueError("Give it a share of the trips, or trips of its own, not both.")
+        if self.table and self.demand and (self.demand.table or self.demand.zones):
+            raise ValueError("Its trips are given twice. Keep table, or those under demand.")
+        return self
+
+
 class FlowLimitsSection(Section):
     """`[flow_limits]`: hard limits on flows. `links` overrides `table`, which overrides `all`."""
 
@@ -169,6 +245,7 @@ class StudyFile(Section):
     name: str | None = None
     description: str = ""
     value_of_time: PositiveFloat | None = None
+    objective: Literal["time", "money"] | None = None
     network: NetworkSection | None = None
     files: FilesSection = FilesSection()
     columns: ColumnsSection = ColumnsSection()
@@ -176,6 +253,7 @@ class StudyFile(Section):
     defaults: DefaultsSection = DefaultsSection()
     delay: DelaySection = DelaySection()
     demand: DemandSection = DemandSection()
+    classes: tuple[ClassSection, ...] | str = ()
     flow_limits: FlowLimitsSection = FlowLimitsSection()
     constraints: tuple[ConstraintSection, ...] = ()
     toll_limits: TollLimitsSection = TollLimitsSection()  # type: ignore[valid-type]

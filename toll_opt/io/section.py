@@ -60,8 +60,26 @@ def validate(model: type[SectionT], data: Any, path: Path, text: str, *within: K
             line = _line(text, keys)
             name = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)
             where = f"{path}{f', line {line}' if line else ''}{f', {name[1:]}' if name else ''}"
+            where += _name_on_the_way(data, keys[len(within) :])
             messages.append(f"{where}: {' Or: '.join(dict.fromkeys(found))}")
     raise InputError("\n".join(messages[:_MOST_FAULTS]))
+
+
+def plain_fault(error: ValidationError, data: Any) -> str:
+    """What is wrong with `data` that came from no study file, and so has no lines."""
+    keys, message = max(
+        (_describe(fault, data) for fault in error.errors()), key=lambda f: len(f[0])
+    )
+    return f"{keys[-1]}: {message}" if keys else message
+
+
+def _name_on_the_way(data: Any, keys: Sequence[Key]) -> str:
+    """Which class the keys lead into, for a message."""
+    if len(keys) > 1 and keys[0] == "classes" and isinstance(keys[1], int):
+        table = data["classes"][keys[1]]
+        if isinstance(table, dict) and "name" in table:
+            return f" (class '{table['name']}')"
+    return ""
 
 
 def _describe(fault: Any, data: Any) -> tuple[list[Key], str]:

@@ -14,6 +14,7 @@ from toll_opt.io.table import Table
 
 EXCEL = (".xlsx", ".xlsm")
 BOOKS = (*EXCEL, ".sqlite")  # files of several tables, each of which is called a sheet
+TABLES = (".csv", ".tsv", ".txt", *EXCEL)
 _PEEK_BYTES = 10_000
 _UNREAD = {
     **dict.fromkeys((".xls", ".ods", ".xlsb"), "Save it as .xlsx or CSV."),

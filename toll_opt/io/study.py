@@ -26,6 +26,7 @@ from toll_opt.io.study_problem import study_problem
 from toll_opt.io.study_tables import Layer, resolve
 from toll_opt.io.table import Table
 from toll_opt.network import Problem
+from toll_opt.network.layers import Objective
 
 __all__ = ["Section", "Study", "built_in_studies", "locate", "read_study"]
 
@@ -70,6 +71,8 @@ class Study:
         zero_capacity: ZeroCapacity | None = None,
         capacity_per: CapacityPer | None = None,
         demand_files: DemandFiles | None = None,
+        class_table: str | Path | None = None,
+        objective: Objective | None = None,
         columns: Columns | None = None,
         units: Mapping[str, str] | None = None,
         defaults: Mapping[str, float] | None = None,

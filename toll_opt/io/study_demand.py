@@ -1,7 +1,8 @@
 """The demand that a study's `[demand]` table describes."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
@@ -11,7 +12,7 @@ from toll_opt.io.links import Links
 from toll_opt.io.reading import Reading, naming, warn
 from toll_opt.io.schema import DemandSection
 from toll_opt.io.table import Table
-from toll_opt.io.trips import Assignable, Trips
+from toll_opt.io.trips import Assignable, Trips, assignable
 from toll_opt.network import (
     ExponentialDemand,
     FixedDemand,
@@ -23,6 +24,53 @@ from toll_opt.network import (
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.demand import Demand, pair_name
 from toll_opt.network.paths import has_route
+
+
+@dataclass(frozen=True)
+class DemandRead:
+    """A demand as read, with the trips that were left out of it.
+
+    Attributes:
+        present: the demand; or today's trips, if it is yet to be calibrated.
+        calibrated: in that case, what gives the demand from each OD pair's present cost.
+    """
+
+    present: Demand
+    intrazonal: float = 0.0
+    dropped: float = 0.0
+    calibrated: Callable[[FloatArray], Demand] | None = None
+
+
+def amount_role(section: DemandSection) -> str:
+    """The column of a trip table that this model of demand starts from."""
+    by_potential = section.model in ("linear", "exponential") and section.elasticity is None
+    return "potential" if by_potential else "trips"
+
+
+def table_demand(
+    section: DemandSection,
+    trips: Trips,
+    links: Links,
+    network: Network,
+    reading: Reading,
+    barred: Sequence[str],
+) -> DemandRead:
+    """The demand of a trip table, for travellers who may not use the `barred` links."""
+    kept = assignable(trips, links, network, reading, barred)
+    waiting: list[FixedDemand] = []
+
+    def at_cost(cost: FloatArray) -> Demand:
+        return pair_demand(section, trips, kept, lambda _: cost)
+
+    def any_cost(observed: FixedDemand) -> FloatArray:
+        """Today's costs depend on every class's trips, so calibration must be done again."""
+        waiting.append(observed)
+        return np.ones(len(observed.pairs))
+
+    demand = pair_demand(section, trips, kept, any_cost)
+    if waiting:
+        return DemandRead(waiting[0], kept.intrazonal, kept.dropped, at_cost)
+    return DemandRead(demand, kept.intrazonal, kept.dropped)
 
 
 def pair_demand(

@@ -7,29 +7,28 @@ from pathlib import Path
 
 from toll_opt.errors import InputError, listing
 from toll_opt.io import files
+from toll_opt.io.class_tables import ClassList
 from toll_opt.io.delays import DelayRule
 from toll_opt.io.link_tables import ENDS, LINK_COLUMNS, table_links
 from toll_opt.io.links import Links, build_network
 from toll_opt.io.neighbours import note_neighbours
 from toll_opt.io.nodes import NODE_COLUMNS, ZONE_COLUMNS, with_nodes, with_zones
-from toll_opt.io.readers import add_nodes, read_network, read_trips
+from toll_opt.io.readers import add_nodes, read_network
 from toll_opt.io.reading import Reading, naming
 from toll_opt.io.schema import ConstraintSection
-from toll_opt.io.study_demand import pair_demand, zone_demand
-from toll_opt.io.study_tables import Layer, resolve
+from toll_opt.io.study_classes import refuse_limits_in_time, stated_classes, with_tolls_in_money
+from toll_opt.io.study_tables import Layer, owner, resolve, stated_grid
 from toll_opt.io.tolls import LINK_NAMES, named_links
-from toll_opt.io.trip_tables import PAIR, PAIR_COLUMNS, table_trips
-from toll_opt.io.trips import Trips, assignable
+from toll_opt.io.travellers import Travellers
+from toll_opt.io.trip_tables import PAIR
 from toll_opt.network import (
-    FixedDemand,
     Network,
+    Preloaded,
     Problem,
     SideConstraint,
     TollLimits,
     link_capacities,
 )
-from toll_opt.network.arrays import FloatArray
-from toll_opt.network.demand import Demand
 from toll_opt.network.limits import TollRules
 
 _ZONE_TABLE = (["zone"], ZONE_COLUMNS)
@@ -39,38 +38,57 @@ def study_problem(layers: Sequence[Layer], reading: Reading, name: str) -> Probl
     """Each table comes whole from the first of the studies that has it."""
     reading = _with_file_options(layers, reading)
     for layer in layers:
-        reading.admit(layer.path)
-    links, link_file = _links(layers, reading)
-    rule = DelayRule(**_owner(layers, "delay").file.delay.model_dump(exclude_unset=True))
-    network = build_network(links, reading, rule)
-    demand, intrazonal, dropped = _demand(layers, links, network, reading)
-    layer = _owner(layers, "constraints")
+        if layer.text:
+            reading.admit(layer.path)
+    found = _case_files(layers[-1], reading)
+    classes = stated_classes(layers, found.links if found else None, reading)
+    links = _links(layers, found, classes, reading)
+    if classes:
+        links = with_tolls_in_money(links, classes, reading)
+        refuse_limits_in_time(layers, classes)
+    rule = DelayRule(**owner(layers, "delay").file.delay.model_dump(exclude_unset=True))
+    network = _with_preloads(layers, build_network(links, reading, rule), reading)
+    closed = _closed(layers, links, network)
+    travellers = Travellers(layers, links, network, closed, reading)
+    population = travellers.in_classes(classes) if classes else travellers.alike()
+    layer = owner(layers, "constraints")
     constraints = [
-        *_flow_limits(_owner(layers, "flow_limits"), network, reading),
+        *_flow_limits(owner(layers, "flow_limits"), network, reading),
         *(_constraint(layer, row, links, network, reading) for row in layer.file.constraints),
     ]
-    if link_file:
-        case = layers[-1].case
-        named = "\n".join(layer.text for layer in layers)
-        own_trips = any(layer.file.demand.table or layer.file.demand.zones for layer in layers)
-        note_neighbours(link_file, reading, bool(case and case.is_dir()), named, own_trips)
+    if found:
+        _note_neighbours(layers, found.links, reading)
     reading.finish()
     with naming(layers[0].path):
         return Problem(
             network,
-            demand,
-            constraints,
-            limits=_toll_limits(_owner(layers, "toll_limits"), network),
+            **population._asdict(),
+            constraints=constraints,
+            closed=closed,
+            limits=_toll_limits(owner(layers, "toll_limits"), network),
+            objective=reading.objective or owner(layers, "objective").file.objective,
             name=name,
-            intrazonal_trips=intrazonal,
-            dropped_trips=dropped,
-            value_of_time=_owner(layers, "value_of_time").file.value_of_time,
+            value_of_time=_value_of_time(layers, classes, reading),
             sources=tuple(reading.sources),
         )
 
 
-def _owner(layers: Sequence[Layer], key: str) -> Layer:
-    return next((layer for layer in layers if key in layer.file.model_fields_set), layers[0])
+def _value_of_time(
+    layers: Sequence[Layer], classes: ClassList | None, reading: Reading
+) -> float | None:
+    """Classes displace the one value of a study below theirs. Beside them, `Problem` refuses it."""
+    if reading.class_table:
+        return None
+    if classes and not classes.goes_with_links:
+        layers = layers[: layers.index(owner(layers, "classes")) + 1]
+    return owner(layers, "value_of_time").file.value_of_time
+
+
+def _note_neighbours(layers: Sequence[Layer], links: Path, reading: Reading) -> None:
+    case = layers[-1].case
+    named = "\n".join(layer.text for layer in layers)
+    own_trips = any(layer.file.demand.table or layer.file.demand.zones for layer in layers)
+    note_neighbours(links, reading, bool(case and case.is_dir()), named, own_trips)
 
 
 def _with_file_options(layers: Sequence[Layer], reading: Reading) -> Reading:
@@ -99,34 +117,33 @@ def _with_file_options(layers: Sequence[Layer], reading: Reading) -> Reading:
             },
             ignore=[*reading.ignored, *(layer.file.files.ignore or ())],
         )
-    return replace(reading, demand_files=reading.demand_paths or _demand_files(layers))
+    return reading
 
 
-def _demand_files(layers: Sequence[Layer]) -> list[Path]:
-    """The files of the first study that gives trips, unless it holds the rows itself."""
-    for layer in layers:
-        source = layer.file.demand.table
-        if source is not None:
-            names = [source] if isinstance(source, str) else source
-            return [resolve(layer.path, name) for name in names if isinstance(name, str)]
-    return []
-
-
-def _links(layers: Sequence[Layer], reading: Reading) -> tuple[Links, Path | None]:
-    """The links with every study's nodes and zones, and their file if they have one."""
-    base = layers[-1]
-    source = base.network.links
-    found = None
+def _case_files(base: Layer, reading: Reading) -> files.CaseFiles | None:
+    """The files of the network, unless its links stand in the study itself."""
     if base.case:
-        found = files.find_files(base.case, reading, need_demand=False)
-    elif isinstance(source, str):
-        found = files.CaseFiles(resolve(base.path, source))
+        return files.find_files(base.case, reading, need_demand=False)
+    source = base.network.links
+    return files.CaseFiles(resolve(base.path, source)) if isinstance(source, str) else None
+
+
+def _links(
+    layers: Sequence[Layer],
+    found: files.CaseFiles | None,
+    classes: ClassList | None,
+    reading: Reading,
+) -> Links:
+    """The links, with every study's nodes and zones."""
+    uses = {section.name: section.use for section in classes.sections} if classes else {}
     if found:
-        links = read_network(found, reading)
+        links = read_network(found, reading, uses)
     else:
-        rows = source if isinstance(source, list) else []
-        grid = base.grid(rows, "network.links", reading, (ENDS, LINK_COLUMNS), "links")
-        links = table_links(grid, reading)
+        base = layers[-1]
+        columns = (ENDS, [*LINK_COLUMNS, *(f"toll_{name}" for name in uses)])
+        rows = base.network.links or []
+        grid = stated_grid(base.path, rows, "network.links", reading, columns, "links")
+        links = table_links(grid, reading, classes=uses)
     for layer in reversed(layers):
         nodes = layer.network.nodes
         if isinstance(nodes, str):
@@ -143,50 +160,37 @@ def _links(layers: Sequence[Layer], reading: Reading) -> tuple[Links, Path | Non
                 f"{layer.path}, network.no_through: no link touches {listing(strange)}. Correct it."
             )
         links = replace(links, no_through=[*links.no_through, *closed])
-    return links, found.links if found else None
+    return links
 
 
-def _demand(
-    layers: Sequence[Layer], links: Links, network: Network, reading: Reading
-) -> tuple[Demand, float, float]:
-    """The demand, the trips within zones, and the trips dropped."""
-    layer = _owner(layers, "demand")
-    section = layer.file.demand
-    if section.model == "gravity" and section.table is None:
-        for lower in layers[layers.index(layer) :]:
-            if (source := lower.file.demand.zones) is not None:
-                zones = lower.table(source, "demand.zones", reading, _ZONE_TABLE, "zones")
-                return zone_demand(zones, section.dispersion or 0.0, links, network, reading), 0, 0
-            if lower.file.demand.table is not None:
-                break
-
-    def reference_costs(observed: FixedDemand) -> FloatArray:
-        if reading.reference_costs is None:
-            raise InputError(
-                f"{layer.path}: calibrating demand needs each OD pair's present cost. Add a cost "
-                "column, or read the study with toll_opt.load, which computes it."
-            )
-        return reading.reference_costs(Problem(network, observed))
-
-    by_potential = section.model in ("linear", "exponential") and section.elasticity is None
-    trips = _trips(layers, reading, "potential" if by_potential else "trips")
-    kept = assignable(trips, links, network, reading)
-    demand = pair_demand(section, trips, kept, reference_costs)
-    return demand, kept.intrazonal, kept.dropped
+def _with_preloads(layers: Sequence[Layer], network: Network, reading: Reading) -> Network:
+    """A study's preload on a link replaces that of the table of links, or of a study below."""
+    by_link: dict[str, float] = {}
+    for layer in reversed(layers):
+        stated = layer.network.preload or {}
+        if isinstance(stated, str):
+            table = layer.table(stated, "network.preload", reading, (["preload"], LINK_NAMES), None)
+            amounts = table.numbers("preload", 0.0).tolist()
+            stated = dict(zip(named_links(table, network), amounts, strict=True))
+        with naming(f"{layer.path}, network.preload"):
+            network.positions(stated)
+        by_link |= stated
+    if not by_link:
+        return network
+    delay = network.delay
+    preload = delay.preload.copy()
+    preload[network.positions(by_link)] = list(by_link.values())
+    inner = delay.delay if isinstance(delay, Preloaded) else delay
+    return network.replace(delay=Preloaded(inner, preload))
 
 
-def _trips(layers: Sequence[Layer], reading: Reading, amount: str) -> Trips:
-    if reading.demand_paths:
-        return read_trips(reading.demand_paths, reading, amount)
+def _closed(layers: Sequence[Layer], links: Links, network: Network) -> list[str]:
+    closed = [link for link in links.access.closed if link in network.link_index]
     for layer in layers:
-        if (source := layer.file.demand.table) is not None:
-            rows = [row for row in source if isinstance(row, dict)]
-            grid = layer.grid(rows, "demand.table", reading, (PAIR, PAIR_COLUMNS), "demand")
-            return table_trips(grid, amount)
-    case = layers[-1].case
-    if case is None:
-        raise InputError(f'{layers[0].path} has no demand. Add table = "FILE" under [demand].')
-    return read_trips([files.require_demand(files.find_files(case, reading))], reading, amount)
+        with naming(f"{layer.path}, network.closed"):
+            network.positions(layer.network.closed)
+        closed += layer.network.closed
+    return list(dict.fromkeys(closed))
 
 
 def _flow_limits(layer: Layer, network: Network, reading: Reading) -> Sequence[SideConstraint]:

@@ -33,25 +33,10 @@ class Layer:
     network: NetworkSection
     case: Path | None
 
-    def grid(
-        self,
-        source: TableSource,
-        key: str,
-        reading: Reading,
-        columns: tuple[Sequence[str], Sequence[str]],
-        kind: TableKind,
-    ) -> Grid:
-        """The cells of the table under `key`, which has required and optional columns."""
-        if isinstance(source, str):
-            return read_grid(resolve(self.path, source), reading, columns[0], kind)
-        known = [*columns[0], *columns[1]]
-        header = list(dict.fromkeys(name for row in source for name in row))
-        matched = {i for positions in match_columns(header, known).values() for i in positions}
-        for i, name in enumerate(header):
-            if i not in matched:
-                raise InputError(f"{self.path}, {key}: {unknown('key', name, known)}")
-        rows = ([row.get(name) for name in header] for row in source)
-        return grid_of(f"{self.path}, {key}", [header, *rows], reading, first=0)
+    @classmethod
+    def of_case(cls, case: Path) -> "Layer":
+        """A folder or a file of tables, as a study that says nothing more of it."""
+        return cls(case, "", StudyFile(version=1), NetworkSection(case=str(case)), case)
 
     def table(
         self,
@@ -59,7 +44,38 @@ class Layer:
         key: str,
         reading: Reading,
         columns: tuple[Sequence[str], Sequence[str]],
-        kind: TableKind,
+        kind: TableKind | None,
     ) -> Table:
         """The table under `key`, from its file or from the study's own rows."""
-        return self.grid(source, key, reading, columns, kind).table(*columns)
+        return stated_grid(self.path, source, key, reading, columns, kind).table(*columns)
+
+
+def stating(layers: Sequence[Layer], key: str) -> Layer | None:
+    """The nearest of the studies that has this key or table, if any has."""
+    return next((layer for layer in layers if key in layer.file.model_fields_set), None)
+
+
+def owner(layers: Sequence[Layer], key: str) -> Layer:
+    """The study whose value for this key holds, even if it is only the default."""
+    return stating(layers, key) or layers[0]
+
+
+def stated_grid(
+    study: Path,
+    source: TableSource,
+    key: str,
+    reading: Reading,
+    columns: tuple[Sequence[str], Sequence[str]],
+    kind: TableKind | None,
+) -> Grid:
+    """The cells of a study's table under `key`, which has required and optional columns."""
+    if isinstance(source, str):
+        return read_grid(resolve(study, source), reading, columns[0], kind)
+    known = [*columns[0], *columns[1]]
+    header = list(dict.fromkeys(name for row in source for name in row))
+    matched = {i for positions in match_columns(header, known).values() for i in positions}
+    for i, name in enumerate(header):
+        if i not in matched:
+            raise InputError(f"{study}, {key}: {unknown('key', name, known)}")
+    rows = ([row.get(name) for name in header] for row in source)
+    return grid_of(f"{study}, {key}", [header, *rows], reading, first=0)

@@ -67,6 +67,10 @@ class Table:
         """Whether the column is there, with a value in some row."""
         return not all(map(is_missing, self.cells.get(name, ())))
 
+    def is_used(self, name: str) -> bool:
+        """Whether anything has read the column so far."""
+        return any(entry.status == "used" for entry in self.entries.get(name, ()))
+
     def header(self, name: str) -> str:
         """What the source calls the column."""
         return self.entries[name][0].column if self.entries.get(name) else name

@@ -74,6 +74,12 @@ def free_flow_times(links: Table) -> FloatArray:
     return time
 
 
+def time_unit(links: Table) -> str:
+    """The unit of what `free_flow_times` gave, or an empty string if nothing shows it."""
+    given = [role for role in TIME_ROLES if links.filled(role)]
+    return links.unit_of(given[0]) if given else "min"
+
+
 def takes_too_long(links: Table) -> bool:
     """Whether lengths over speeds are absurd as hours, as they are when lengths are in metres."""
     minutes = _rough_minutes(links, 1.0)

@@ -212,6 +212,7 @@ def read_links(path: Path, reading: Reading) -> Links:
         time,
         table.numbers("capacity", np.nan),
         no_through=_closed_nodes(file, nodes),
+        time_unit=table.unit_of("free_flow_time"),
         distance_weight=file.stated("DISTANCE FACTOR") or 0.0,
         toll_weight=file.stated("TOLL FACTOR") or 0.0,
     )

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,9 @@ from toll_opt.io.numbers import Typed
 from toll_opt.io.reading import Reading, naming, warn
 from toll_opt.io.table import Table
 from toll_opt.network import FixedDemand, Network, Problem
-from toll_opt.network.arrays import FloatArray, IntArray
+from toll_opt.network.arrays import BoolArray, FloatArray, IntArray
 from toll_opt.network.constraints import Pair
-from toll_opt.network.paths import has_route
+from toll_opt.network.paths import has_route, least_costs
 
 _PERIODS = {"hour": r"(/|per |\bvp|\bpcp)h|hourly", "day": r"(/|per |\bvp)d|daily|24 ?h"}
 
@@ -39,7 +40,7 @@ def summed(parts: Sequence[Trips]) -> Trips:
         pairs = zip(table.ids("origin"), table.ids("destination"), strict=True)
         for pair, trips in zip(pairs, amount.tolist(), strict=True):
             totals[pair] += trips
-    cells = {
+    cells: dict[str, Sequence[str]] = {
         "origin": [origin for origin, _ in totals],
         "destination": [destination for _, destination in totals],
         "trips": [Typed(trips) for trips in totals.values()],
@@ -60,8 +61,13 @@ class Assignable:
     dropped: float
 
 
-def assignable(trips: Trips, links: Links, network: Network, reading: Reading) -> Assignable:
-    """Leave out zeros and trips within a zone, sum repeated pairs, and look for routes."""
+def assignable(
+    trips: Trips, links: Links, network: Network, reading: Reading, barred: Sequence[str] = ()
+) -> Assignable:
+    """Leave out zeros and trips within a zone, sum repeated pairs, and look for routes.
+
+    No route may use a `barred` link.
+    """
     table = trips.table
     table.refuse_missing_ids("origin", "destination")
     _compare_periods(table, links.table)
@@ -85,14 +91,20 @@ def assignable(trips: Trips, links: Links, network: Network, reading: Reading) -
     pairs = list(zip(starts, stops, strict=True))
 
     routed = has_route(network, pairs)
+    is_connected = routed.all()
+    if barred and routed.any():
+        routed[routed] = _has_open_route(network, list(compress(pairs, routed)), barred)
     dropped = float(amount[~routed].sum())
     if not routed.all():
         where, names = describe(rows[~routed])
-        fact = f"{where}: OD pairs {names} have no route, or name an unknown zone"
+        cause = " without a banned or closed link" if is_connected else ", or name an unknown zone"
+        fact = f"{where}: OD pairs {names} have no route{cause}"
+        mend = "Lift a ban" if is_connected else "Mend the network"
         if not reading.drop_unreachable:
             stranded = [pairs[k] for k in np.flatnonzero(~routed)]
+            hint = "" if is_connected else _centroid_hint(links, network, stranded)
             raise InputError(
-                f"{fact}.{_centroid_hint(links, network, stranded)} Mend the network, or set "
+                f"{fact}.{hint} {mend}, or set "
                 f"drop_unreachable (--drop-unreachable) to leave out their {dropped:.10g} trips."
             )
         warn(f"{fact}. Their {dropped:.10g} trips are left out.")
@@ -101,6 +113,13 @@ def assignable(trips: Trips, links: Links, network: Network, reading: Reading) -
         raise InputError(f"{table.source}: there is no demand. Give trips between two zones.")
     intrazonal = float(trips.amount[within].sum())
     return Assignable(pairs, amount[routed], rows[routed], intrazonal, dropped)
+
+
+def _has_open_route(network: Network, pairs: Sequence[Pair], barred: Sequence[str]) -> BoolArray:
+    cost = np.ones(len(network.links))
+    cost[network.positions(barred)] = np.inf
+    origins, destinations = (network.node_positions(ends) for ends in zip(*pairs, strict=True))
+    return np.isfinite(least_costs(network, cost, origins, destinations))
 
 
 def _centroid_hint(links: Links, network: Network, stranded: Sequence[Pair]) -> str:

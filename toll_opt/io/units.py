@@ -34,19 +34,26 @@ _METRES_A_SECOND = {
         if f"{length}{per}{time}" != "mph"  # miles, not metres
     },
 }
-_SIZES = {"length": _METRES, "speed": _METRES_A_SECOND, "time": _SECONDS}
+_SIZES = {
+    "length": _METRES,
+    "speed": _METRES_A_SECOND,
+    "time": _SECONDS,
+    "value_of_time": {f"per{unit}": seconds for unit, seconds in _SECONDS.items()},
+}
 _USUAL = {
     "length": ("km", "mi", "m", "ft"),
     "speed": ("km/h", "mph", "m/s", "ft/s"),
     "time": ("min", "s", "h"),
+    "value_of_time": ("per hour", "per minute", "per second"),
 }
 QUANTITIES = tuple(_SIZES)
 _LONGEST_UNIT = 3  # words, as in km_per_h
 
 
 def unit_size(quantity: str, unit: str) -> float:
-    """A unit of length, speed or time in metres and seconds."""
-    size = _SIZES[quantity].get(_letters(unit))
+    """A unit in metres and seconds. That of a value of time is the time that it is for."""
+    spelled = re.sub(r".*(/|\b(per|an?) )", "per ", unit) if quantity == "value_of_time" else unit
+    size = _SIZES[quantity].get(_letters(spelled))
     if size is None:
         raise unknown(f"{quantity} unit", unit, _USUAL[quantity])
     return size

@@ -34,6 +34,8 @@ SYNONYMS = {
     "vdf_beta": "vdf_beta1 | vdf_beta",
     "vdf_plf": "vdf_plf1 | vdf_plf",
     "vdf_type": "vdf_type1 | vdf_type",
+    "j": "akcelik_j ja",
+    "preload": "vdf_preload1 | preload vdf_preload preload_volume background_volume",
     "node": "node_id | id n | node_no",
     "x": "x_coord | lon long lng longitude easting",
     "y": "y_coord | lat latitude northing",
@@ -52,6 +54,12 @@ SYNONYMS = {
     "limit": "flow_limit max_flow",
     "constraint": "name",
     "weight": "coefficient",
+    "class": "class_name user_class vehicle_class | mode_type agent_type | mode | name",
+    "use": "mode_type agent_type",
+    "value_of_time": "vot | value",
+    "pce": "pcu",
+    "occupancy": "occ persons_per_vehicle",
+    "table": "demand_file demand_table trips_file | file",
 }
 
 # A format is known by these headers, and then its own name for a role outranks every other.
@@ -82,6 +90,7 @@ QUANTITY = {
     "vdf_length": "length",
     "speed": "speed",
     "vdf_free_speed": "speed",
+    "value_of_time": "value_of_time",
 }
 
 SIDES = ("ab", "ba")  # from the first node to the second, and back
@@ -93,6 +102,7 @@ LABEL_ROLES = frozenset({"link", "node", "x", "y"})
 _HARMLESS = {
     "a label": r".*name|notes?|comments?|remarks?|desc(ription)?|label|street|road|colou?r|key|ref"
     r"|osm.*|u?osmwayid|o?(gc)?fid|objectid|gid|index|unnamed\d+|(link|node|row)?(no|idorder)"
+    r"|modetypeid"
     r"|parent(link|node)id|mainnodeid|poiid|jurisdiction|district(id)?|county|superzone|binindex",
     "geometry": r"(the)?geom(etry)?(id)?|wkt.*|shape(len.*|area)?|boundary|dirflag|frombiway|pos"
     r"|[xyz](coord|min|max)?|lat(itude)?|lon(gitude)?|elevation|grade|rowwidth|reversed",

@@ -38,7 +38,7 @@ def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes | None:
         # openpyxl numbers a title that is taken, so leave it room.
         sheet = book.create_sheet(re.sub(r"[^\w -]", "_", name)[: _LONGEST_TITLE - 2] or "table")
         sheet.freeze_panes = "A2"
-        for row in (table.columns, *table.itertuples(index=False, name=None)):
+        for row in (tuple(table.columns), *table.itertuples(index=False, name=None)):
             sheet.append([_cell(sheet, value) for value in row])
     if not book.worksheets:
         return None

@@ -1,11 +1,13 @@
 """A network whose links do not all have the same delay function."""
 
 from collections.abc import Sequence
-from typing import Any
+from inspect import signature
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from toll_opt.errors import unknown
 from toll_opt.network.arrays import ALL, BoolArray, FloatArray, Index, column
 from toll_opt.network.delay import Delay
 
@@ -43,6 +45,19 @@ class MixedDelay(Delay):
         """s″(v), by each link's own function."""
         return np.where(self.marked, self.other.curvature(flow), self.usual.curvature(flow))
 
+    def replace(self, **changes: Any) -> Self:
+        """A copy in which each function takes those of the changes that are its parameters."""
+        parts = {name: changes.pop(name, getattr(self, name)) for name in ("usual", "other")}
+        marked = changes.pop("marked", self.marked)
+        known = _parameters(self)
+        if strange := [name for name in changes if name not in known]:
+            raise unknown("argument", strange[0], sorted(known))
+        usual, other = (
+            part.replace(**{name: changes[name] for name in changes.keys() & _parameters(part)})
+            for part in parts.values()
+        )
+        return type(self)(usual, other, marked)
+
     def check(self, links: Sequence[str]) -> None:
         """Raise `InputError` if either function's parameters make no sense."""
         self.usual.check(links)
@@ -50,3 +65,9 @@ class MixedDelay(Delay):
 
     def _of_link(self, link: int) -> Delay:
         return self.other if self.marked[link] else self.usual
+
+
+def _parameters(delay: Delay) -> set[str]:
+    if isinstance(delay, MixedDelay):
+        return _parameters(delay.usual) | _parameters(delay.other)
+    return set(signature(type(delay)).parameters)
