@@ -20,6 +20,7 @@ _T = TypeVar("_T")
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """The same array, locked, so that a frozen object can hand it out without a copy."""
     array.flags.writeable = False
     return array
 

@@ -102,9 +102,7 @@ class Assignment(Result):
     @property
     def class_flow(self) -> FloatArray:
         """Each class's vehicles by link. Classes that tolls don't tell apart could trade them."""
-        layers = self.problem.layers
-        membership = layers.of_class == np.arange(layers.of_class[-1] + 1)[:, np.newaxis]
-        return np.asarray(membership / layers.pce @ self.layer_flow)
+        return self.problem.layers.vehicles_by_class(self.layer_flow)
 
     @cached_property
     def tolled_flow(self) -> FloatArray:
@@ -229,9 +227,7 @@ class Assignment(Result):
     def flows(self) -> pd.DataFrame:
         """A row a link: `from`, `to`, `flow`, `time`; then each class's vehicles."""
         columns = {"flow": self.flow, "time": self.time}
-        if self.problem.classes:
-            names = [f"flow_{member.name}" for member in self.problem.classes]
-            columns |= dict(zip(names, self.class_flow, strict=True))
+        columns |= class_columns(self.problem, self.layer_flow)
         return self.problem.network.link_table(columns)
 
     @property
@@ -308,6 +304,12 @@ def layer_tolls(problem: Problem, tolls: FloatArray, class_tolls: FloatArray | N
     """What one vehicle of each layer pays on each link, under a toll for all and tolls by class."""
     paid = np.outer(problem.layers.toll_factor, tolls)
     return paid if class_tolls is None else paid + class_tolls[problem.layers.of_class]
+
+
+def class_columns(problem: Problem, layer_flow: FloatArray) -> dict[str, FloatArray]:
+    """For a link table, each class's vehicles as `flow_<name>`. Without classes there are none."""
+    vehicles = problem.layers.vehicles_by_class(layer_flow)
+    return {f"flow_{member.name}": vehicles[at] for at, member in enumerate(problem.classes)}
 
 
 def existing_toll_cost(problem: Problem) -> FloatArray:

@@ -58,7 +58,8 @@ class Network:
         coordinates: Mapping[str, tuple[float, float]] | None = None,
         geometry: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        tails, heads = [str(n) for n in from_nodes], [str(n) for n in to_nodes]
+        tails = [str(node) for node in from_nodes]
+        heads = [str(node) for node in to_nodes]
         self.links = default_link_ids(tails, heads) if links is None else tuple(map(str, links))
         size = len(tails)
         if size == 0:
@@ -82,7 +83,8 @@ class Network:
         self.delay = delay
         self.length: FloatArray = column(length, size, "length")
         self.existing_toll: FloatArray = column(existing_toll, size, "existing_toll")
-        self.distance_weight, self.toll_weight = float(distance_weight), float(toll_weight)
+        self.distance_weight = float(distance_weight)
+        self.toll_weight = float(toll_weight)
         self.coordinates = {str(node): xy for node, xy in (coordinates or {}).items()}
         self.geometry = {str(link): _line(link, line) for link, line in (geometry or {}).items()}
         self.positions(self.geometry)
@@ -130,6 +132,7 @@ class Network:
             raise unknown("link", error.args[0], self.links) from None
 
     def node_positions(self, nodes: Iterable[str]) -> IntArray:
+        """Where the named nodes stand. They must be the network's."""
         return np.array([self.node_index[node] for node in nodes], np.int64)
 
     def link_vector(self, values: "LinkValues | None", name: str = "A toll") -> FloatArray:

@@ -78,6 +78,11 @@ class Layers:
         """Where a layer's OD pairs stand among those of all layers."""
         return slice(int(self.pair_start[layer]), int(self.pair_start[layer + 1]))
 
+    def vehicles_by_class(self, layer_flow: FloatArray) -> FloatArray:
+        """From car equivalents with a row a layer, to vehicles with a row a class."""
+        membership = self.of_class == np.arange(self.of_class[-1] + 1)[:, np.newaxis]
+        return np.asarray(membership / self.pce @ layer_flow)
+
     @cached_property
     def share(self) -> FloatArray:
         """Each layer's share of all car equivalents; a rough one where demand varies."""

@@ -7,12 +7,14 @@ from toll_opt.errors import InputError
 
 
 def require_positive(**numbers: object) -> None:
+    """Refuse anything but a finite number above zero."""
     for name, number in numbers.items():
         if not isinstance(number, Real) or not 0 < float(number) < inf:
             raise InputError(f"{name} must be a positive number, not {number!r}.")
 
 
 def require_count(least: int = 1, /, **counts: object) -> None:
+    """Refuse fractions, booleans and whole numbers below `least`."""
     for name, count in counts.items():
         if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < least:
             raise InputError(f"{name} must be a whole number, {least} or more, not {count!r}.")

@@ -3,8 +3,10 @@
 from dataclasses import KW_ONLY, dataclass, field
 
 from toll_opt.network import Assignment, Problem
+from toll_opt.network.assignment import class_columns
 from toll_opt.oracles.interface import Outcome, Policy
 from toll_opt.oracles.policies.fixed import fixed_tolls
+from toll_opt.oracles.units import units_of
 from toll_opt.solvers.engine.assign import assign
 from toll_opt.solvers.engine.equilibrium import Effort
 
@@ -12,6 +14,8 @@ from toll_opt.solvers.engine.equilibrium import Effort
 @dataclass(frozen=True, eq=False)
 class StaticEquilibrium:
     """Wardrop's equilibrium under fixed link tolls, with any demand model and side constraints.
+
+    If the problem has classes, tolls and revenue are in money.
 
     Attributes:
         gap: the relative gap to reach.
@@ -46,14 +50,18 @@ def assignment_outcome(assignment: Assignment) -> Outcome:
     """An assignment's figures, as an oracle gives them."""
     by_link = {"flow": assignment.flow, "time": assignment.time, "toll": assignment.tolls}
     problem = assignment.problem
-    more = {} if problem.has_fixed_demand and not problem.constraints else assignment.tables()
+    by_link |= class_columns(problem, assignment.layer_flow)
+    is_plain = problem.has_fixed_demand and not (problem.constraints or problem.classes)
+    more = {} if is_plain else assignment.tables()
     return Outcome(
         total_travel_time=assignment.total_travel_time,
         welfare=assignment.net_benefit,
         revenue=assignment.revenue,
-        throughput=float(assignment.trips.sum()),
+        throughput=float(assignment.vehicle_trips.sum()),
         converged=assignment.converged,
         gap=assignment.relative_gap,
         detail={**more, "flows": problem.network.link_table(by_link)},
+        notes=assignment.notes,
         state=assignment,
+        units=units_of(problem),
     )

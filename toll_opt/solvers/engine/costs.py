@@ -14,10 +14,6 @@ LOCAL_OPTIMUM = (
     "or trips improves it."
 )
 
-# Of the curvature that the layer with the highest value of time meets. Above a half, a step by
-# that layer leaves less imbalance than it found.
-_LEAST_CURVATURE = 0.6
-
 
 class Costs(ABC):
     """A link costs a layer its element's curve, plus the layer's entry in `layer_cost`.
@@ -114,13 +110,12 @@ class MoneyCosts(Costs):
         weighted_flow = self.weight @ layer_flow
         self.layer_cost = self._constant + np.outer(self.weight, time)
 
+        # The multiple gives the slope that the layer of most weight meets, so that none overshoots.
         bend = delay.curvature(flow)
-        mean_weight = np.divide(weighted_flow, flow, out=np.ones(flow.size), where=flow > 0)
+        most = self.weight.max()
         plain = 2 * slope + flow * bend
-        steepest = 2 * self.weight.max() * slope + weighted_flow * bend
-        ratio = np.divide(steepest, plain, out=np.ones(flow.size), where=plain > 0)
-        multiple = np.maximum(mean_weight, _LEAST_CURVATURE * ratio)
-
+        steepest = 2 * most * slope + weighted_flow * bend
+        multiple = np.divide(steepest, plain, out=np.full(flow.size, most), where=plain > 0)
         fit_links(links, self.network, "so", -(time + flow * slope))
         links["rise"] *= multiple
         links["offset"] = multiple * links["offset"] + weighted_flow * slope

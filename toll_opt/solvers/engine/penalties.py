@@ -23,8 +23,8 @@ _LEAST_SIZE = 1e-3  # of all trips, which stands in for the size of a row withou
 _ENOUGH_FALL = 0.25  # of the constraints' error in one iteration; otherwise they have stalled
 _LAGGING = 0.1  # of the mean error: the rows that are then stiffened
 _STIFFEN = 2.0
-_ROUTES_LAG = 100  # times the constraints' error
-_ENOUGH_ROUTE_FALL = 0.5
+_ROUTES_LAG = 2  # times the constraints' error
+_ENOUGH_ROUTE_FALL = 0.8
 _SOFTEN = 1.5
 
 _LEAST_DRIFT = 1e-6  # of the largest: a row with less takes no part in a conflict

@@ -23,6 +23,7 @@ _OVERSHOOT = 0.5  # of a cycle's imbalance: a step that leaves more the other wa
 _RETURNS = 8  # the most secant steps that take back one overshoot
 _LEAST_STRETCH = 0.5  # of the latest moves: a shorter extrapolation is not worth its cost
 _MOST_STRETCH = 1e3
+_NEGLIGIBLE = 1e-3  # of the largest move: a cycle with less may run dry without stopping the rest
 _EXTRAPOLATE_EVERY = 6  # sweeps
 _DRIFT_SWEEPS = 2  # the last sweeps before an extrapolation, whose moves it extends
 _BLOCKED = -1.0  # in place of an imbalance, where no flow can move
@@ -205,8 +206,9 @@ def _extrapolate(flows: Flows, pool: Pool, count: int) -> None:
     Cycles that share steep links undo one another's work, and only creep along that sum.
     """
     elements = flows.elements
-    gain = curvature = 0.0
+    gain = curvature = largest = 0.0
     for cycle in pool.movable[:count]:
+        largest = max(largest, abs(pool.moved[cycle]))
         gain -= pool.constant[cycle] * pool.moved[cycle]
         for i in range(pool.start[cycle], pool.start[cycle + 1]):
             elements[pool.element[i]]["drift"] += pool.weight[i] * pool.moved[cycle]
@@ -220,7 +222,7 @@ def _extrapolate(flows: Flows, pool: Pool, count: int) -> None:
         stretch = min(gain / curvature, _MOST_STRETCH)
         for cycle in pool.movable[:count]:  # stop where the first of them runs out of flow
             step = stretch * pool.moved[cycle]
-            if step != 0:
+            if step != 0 and abs(pool.moved[cycle]) > _NEGLIGIBLE * largest:
                 stretch *= _all_room(flows, pool, cycle, step) / abs(step)
         for cycle in pool.movable[:count]:
             _move(flows, pool, cycle, stretch * pool.moved[cycle])
