@@ -12,7 +12,8 @@ import toll_opt as to
 from benchmarks.harness import Options, Row
 from toll_opt.design.second_best.result import share_of_gain
 from toll_opt.progress import Deadline
-from toll_opt.solvers.second_best.descent import TIGHT, Landscape
+from toll_opt.solvers.second_best.descent import TIGHT
+from toll_opt.solvers.second_best.landscape import Landscape
 
 _SECONDS = {"SiouxFalls": 115, "Anaheim": 480}
 _TIE = 1e-5  # of the first-best gain

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 import toll_opt as to
 from tests.random_problems import KINDS, random_problem
-from toll_opt.solvers.engine import sensitivity
+from toll_opt.solvers.engine import stiffness
 from toll_opt.solvers.engine.sensitivity import Sensitivity
 
 BEST_KNOWN = {
@@ -27,7 +27,7 @@ def nine_node():
 @pytest.mark.parametrize("most_dense", [0, 1000])
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_gradient_matches_finite_differences(kind, most_dense, monkeypatch):
-    monkeypatch.setattr(sensitivity, "_MOST_DENSE", most_dense)
+    monkeypatch.setattr(stiffness, "_MOST_DENSE", most_dense)
     problem, random = random_problem(1, kind), np.random.default_rng(0)
     tolls = random.uniform(0, 1, len(problem.network.links))
     equilibrium = to.assign(problem, tolls=tolls)

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from toll_opt.errors import InputError, listing
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.assignment import Assignment
-from toll_opt.network.demand import FixedDemand, GravityDemand, VariableDemand
+from toll_opt.network.demand import Demand, FixedDemand, GravityDemand, VariableDemand
 from toll_opt.network.limits import Bound, TollRules, as_rules, bound_by_link
 from toll_opt.network.paths import least_costs
 from toll_opt.network.problem import Problem
@@ -75,9 +75,18 @@ class Pricing(TollRules):
         return rules.as_form(cls, **changes)
 
     def value(self, assignment: Assignment) -> float:
-        """The figure to minimise: −(1 − w)·net benefit − w·revenue."""
+        """The figure to minimise: −(1 − w)·net benefit − w·revenue + the cost of transactions."""
         weight = self.revenue_weight
-        return -(1 - weight) * assignment.net_benefit - weight * assignment.revenue
+        money = weight * assignment.revenue if weight else 0.0
+        if self.cost_per_transaction:
+            money -= self.cost_per_transaction * float(transactions(assignment).sum())
+        net_benefit = assignment.net_benefit
+        return -(1 - weight) * net_benefit - benefit_per_money(assignment.problem) * money
+
+    def site_costs(self, problem: Problem, parameters: Parameters) -> FloatArray:
+        """What the booths of each parameter cost to run, in the unit of the net benefit."""
+        booths = self.booth_cost(problem.network) @ (parameters.matrix != 0)
+        return np.asarray(self.cost_per_booth * benefit_per_money(problem) * booths)
 
     def parameters(self, problem: Problem) -> Parameters:
         """The parameters on this problem, within both these rules and `problem.limits`."""
@@ -156,6 +165,24 @@ class Pricing(TollRules):
                     )
                 groups.append(group)
         return groups
+
+
+def benefit_per_money(problem: Problem) -> float:
+    """What a unit of money counts for beside the net benefit.
+
+    It is 1, unless there are classes and the net benefit is in time. Then it goes by their mean
+    value of time.
+    """
+    if problem.counts_money or not problem.classes:
+        return 1.0
+    layers = problem.layers
+    return 1 / float(layers.share @ (layers.value_of_time / layers.pce))
+
+
+def transactions(assignment: Assignment, everywhere: bool = False) -> FloatArray:
+    """By layer and link, the vehicles that are charged, or would be by a toll `everywhere`."""
+    vehicles = assignment.layer_flow / assignment.problem.layers.pce[:, np.newaxis]
+    return vehicles if everywhere else vehicles * (assignment.layer_toll != 0)
 
 
 def join_groups(rules: TollRules, groups: Iterable[Sequence[str]]) -> dict[str, tuple[str, ...]]:
@@ -287,21 +314,25 @@ def default_upper(problem: Problem) -> float:
     """Twice the cost of the dearest trip with every link at capacity, to two figures.
 
     If the trips exceed what the whole network carries at capacity, flows are raised to match; and
-    no link carries less than a quarter of the largest OD pair's trips.
+    no link carries less than a quarter of the largest OD pair's trips. With classes that cost
+    is turned into money at their mean rate.
     """
-    network, ends = problem.network, (problem.pair_origin, problem.pair_destination)
+    network = problem.network
+    ends = problem.pair_origin, problem.pair_destination
     capacity = np.nan_to_num(network.delay.capacity, nan=0.0, posinf=0.0)
     empty = network.cost(np.zeros(capacity.size))
     least = least_costs(network, empty, *ends)
-    trips = _rough_trips(problem, least)
+    layers = problem.layers
+    trips = np.concatenate(
+        [_rough_trips(own, least[layers.pairs_of(k)]) for k, own in enumerate(layers.demands)]
+    )
     load = max(1.0, float(trips @ least) / (float(capacity @ empty) or 1.0))
     flow = np.maximum(load * capacity, trips.max() / 4)
     dearest = least_costs(network, network.cost(flow), *ends).max()
-    return float(f"{2 * dearest:.2g}") or 1.0
+    return float(f"{2 * dearest * layers.money_per_time:.2g}") or 1.0
 
 
-def _rough_trips(problem: Problem, cost: FloatArray) -> FloatArray:
-    demand = problem.demand
+def _rough_trips(demand: Demand, cost: FloatArray) -> FloatArray:
     if isinstance(demand, FixedDemand):
         return demand.trips
     if isinstance(demand, GravityDemand):

@@ -18,7 +18,7 @@ from toll_opt.network.arrays import FloatArray
 from toll_opt.network.pricing import Pricing
 from toll_opt.network.scalars import require_count, require_time_limit
 from toll_opt.solvers.engine.assign import assign
-from toll_opt.solvers.second_best.descent import Landscape
+from toll_opt.solvers.second_best.landscape import Landscape
 from toll_opt.solvers.second_best.subsets import DEFAULT_SECONDS, SubsetSearch
 
 _EVERY_COUNT = 60  # beyond this many booths, the default counts grow by a fifth at a time
@@ -62,7 +62,11 @@ def frontier(
         if not search.swept:
             notes.append("The search ended before its first pass did. Allow more time.")
         forced = landscape.bounds.booths @ (landscape.origin.parameters != 0)
-        tolls = {k: p.equilibrium.tolls for k, p in found.items() if p.feasible and k >= forced}
+        tolls = {
+            k: landscape.tolls(p.parameters)[0, 0]
+            for k, p in found.items()
+            if p.feasible and k >= forced
+        }
         if not tolls:
             raise InfeasibleError("No tolls were found within the limits. Allow more booths.")
         if unmet := [count for count in counts if count not in tolls]:

@@ -4,7 +4,8 @@ import numpy as np
 
 from toll_opt import progress
 from toll_opt.network import Assignment
-from toll_opt.solvers.second_best.descent import ROUGH, TIGHT, Landscape, Point
+from toll_opt.solvers.second_best.descent import ROUGH, TIGHT
+from toll_opt.solvers.second_best.landscape import Landscape, Point
 
 
 def default_starts(landscape: Landscape) -> int:

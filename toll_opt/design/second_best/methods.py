@@ -24,9 +24,10 @@ from toll_opt.oracles.static import StaticEquilibrium
 from toll_opt.solvers.backends.access import Solvers
 from toll_opt.solvers.engine.assign import assign
 from toll_opt.solvers.search.methods import Method
-from toll_opt.solvers.second_best.descent import REVENUE_PENALTY, Landscape
+from toll_opt.solvers.second_best.descent import REVENUE_PENALTY
 from toll_opt.solvers.second_best.global_search import solve_globally
 from toll_opt.solvers.second_best.homotopy import solve_mpec
+from toll_opt.solvers.second_best.landscape import Landscape
 from toll_opt.solvers.second_best.subsets import DEFAULT_SECONDS, SubsetSearch
 
 METHODS = ("gradient", "mpec", "global", *get_args(Method))

@@ -3,104 +3,184 @@
 Flows f, on links and OD pairs, can move only round the balanced cycles C, and keep them balanced:
 C·(H·df + dτ) = 0, where H holds the slopes of the costs. So df = −P·dτ with P = Cᵀ(C·H·Cᵀ)⁺·C.
 P is symmetric, so one solve gives an objective's derivative in every toll: ∂J/∂τ − P·∂J/∂f.
+
+With classes, each cycle belongs to one layer of travellers, and dτ is what that layer feels.
+Layers that are balanced over the same links can trade routes, so C·H·Cᵀ is singular, and a toll
+that they feel differently can't keep them all balanced. That is a kink. It arises only on links
+without a toll, as a rule, and there the least-squares answer gives the layers' mean response.
 """
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, cg
+from scipy.sparse import csr_array
 
 from toll_opt.errors import InputError
 from toll_opt.network import Assignment
 from toll_opt.network.arrays import FloatArray
+from toll_opt.network.assignment import existing_toll_cost
 from toll_opt.network.demand import VariableDemand
+from toll_opt.solvers.engine.stiffness import stiffness_solver
 
-_BALANCED = 1e-4  # of a trip's cost
-_MOST_DENSE = 1200  # cycles; beyond this, conjugate gradients
-_RIDGE = 1e-11  # many cycles are sums of others
+_BALANCED = 1e-4  # the most that a balanced cycle's sides differ, as a share of a trip's cost
+_FLATTEST = 1e-9  # the least slope, as a trip's cost for all trips: else a response has no limit
+_FEWEST_TRIPS = 1e-9  # of the mean pair's, which keeps an inverse demand finite
+_DIFFERENCE = 1e-5  # the relative step by which an inverse demand's slope is measured
+_RANK = 1e-10  # a side constraint this near to the span of the others adds nothing to them
 
 
 class Sensitivity:
-    """Derivatives at a user equilibrium. At a kink they are those of one of the sides."""
+    """Derivatives at a user equilibrium. At a kink they are those of one of the sides.
+
+    They are of J = benefit × net benefit + revenue × revenue. Methods that start with `layer_`
+    take what one vehicle of each layer pays on each link as the variables, layer after layer.
+    """
 
     def __init__(self, equilibrium: Assignment) -> None:
         if equilibrium.principle != "ue" or equilibrium.warm_start is None:
             raise InputError("Derivatives need the engine's user equilibrium: assign(problem).")
-        self._equilibrium, problem = equilibrium, equilibrium.problem
-        side, demand = problem.side_rows, problem.demand
-        self._cost, self._slope = equilibrium.cost, problem.network.delay.slope(equilibrium.flow)
-        rows = side.links
-        if isinstance(demand, VariableDemand):
-            trips = np.maximum(equilibrium.trips, 1e-9 * equilibrium.trips.mean() + 1e-300)
-            fall = demand.inverse(trips * (1 - 1e-5)) - demand.inverse(trips * (1 + 1e-5))
-            self._cost = np.r_[self._cost, -demand.inverse(equilibrium.trips)]
-            self._slope = np.r_[self._slope, np.maximum(fall / (2e-5 * trips), 0.0)]
-            rows = sparse.hstack([side.links, side.pairs], format="csr")
-        paid = self._cost + self._widened(equilibrium.tolls)
-        if side.names:
-            paid += equilibrium.multipliers @ rows
-        cycles = equilibrium.warm_start.cycles.matrix(paid.size)
-        cycles = cycles[np.abs(cycles @ paid) <= _BALANCED * equilibrium.trip_cost]
-        # Scaled to unit curvature. A cycle of constant cost would respond without limit.
-        flattest = 1e-9 * equilibrium.trip_cost / (equilibrium.trips.sum() or 1.0)
-        self._slope = self._slope + flattest
-        scale = (abs(cycles) @ self._slope) ** -0.5
-        cycles.data = cycles.data * np.repeat(scale, np.diff(cycles.indptr))
+        self._equilibrium = equilibrium
+        self._layers = equilibrium.problem.layers
+        self._worth, demand_slope = _inverse_demand(equilibrium)
+        link_slope = equilibrium.problem.network.delay.slope(equilibrium.flow)
+        flattest = _FLATTEST * equilibrium.trip_cost / (equilibrium.trips.sum() or 1.0)
+        self._slope = np.concatenate([link_slope, demand_slope]) + flattest
+
+        found = equilibrium.warm_start.cycles
+        cycles = found.matrix(self._slope.size)
+        imbalance = self._by_layer(cycles, found.layer) @ self._paid()
+        balanced = np.abs(imbalance) <= _BALANCED * equilibrium.trip_cost
+        cycles = cycles[balanced]
+        to_unit_curvature = (abs(cycles) @ self._slope) ** -0.5
+        cycles.data = cycles.data * np.repeat(to_unit_curvature, np.diff(cycles.indptr))
         self._cycles = cycles
-        held = (equilibrium.multipliers != 0) | (side.lower == side.upper)
-        self._blocked = np.zeros((scale.size, 0))  # moves that binding constraints rule out
-        if held.any() and scale.size:
-            self._blocked = linalg.orth((cycles @ rows[held].T).toarray(), rcond=1e-10)
-        self._factor = self._factorise() if 0 < scale.size <= _MOST_DENSE else None
+        self._layer = found.layer[balanced]
+        self._own_cycles = self._by_layer(cycles, self._layer)
+        self._imbalance = imbalance[balanced] * to_unit_curvature
+        self._solve = stiffness_solver(cycles, self._slope, equilibrium.flow.size)
+        self._hold_side_constraints()
 
     def gradient(self, benefit: float = 1.0, revenue: float = 0.0) -> FloatArray:
-        """The derivative of benefit × net benefit + revenue × revenue, in each link's toll."""
-        equilibrium = self._equilibrium
-        externality = equilibrium.problem.network.delay.externality(equilibrium.flow)
-        on_links = revenue * equilibrium.tolls - benefit * externality
-        by_flow = self._widened(on_links) - benefit * self._cost
-        links = equilibrium.flow.size
-        return revenue * equilibrium.flow - self._respond(by_flow)[:links]
+        """The derivative of J in each link's toll, of which each layer pays its toll factor."""
+        return np.asarray(self._layers.toll_factor @ self.layer_gradient(benefit, revenue))
 
     def curvature(self, directions: FloatArray, benefit: float, revenue: float) -> FloatArray:
-        """Gauss-Newton's Hessian of minus the same sum, along these columns of link tolls."""
-        flow, delay = self._equilibrium.flow, self._equilibrium.problem.network.delay
-        social = self._slope + self._widened(delay.slope(flow) + flow * delay.curvature(flow))
-        response = self._respond(self._widened(directions))
-        congestion = response.T @ (np.maximum(social, 0.0)[:, None] * response)
-        turnover = directions.T @ response[: flow.size]
+        """Gauss-Newton's Hessian of −J, along these columns of link tolls."""
+        by_layer = sparse.kron(self._layers.toll_factor[:, np.newaxis], directions, format="csr")
+        return self.layer_curvature(csr_array(by_layer), benefit, revenue)
+
+    def layer_gradient(
+        self, benefit: float, revenue: float, handling: FloatArray | float = 0.0
+    ) -> FloatArray:
+        """The derivative of J, less `handling` for each vehicle, by layer and link."""
+        equilibrium = self._equilibrium
+        layers = self._layers
+        pce = layers.pce[:, np.newaxis]
+        takings = (revenue * equilibrium.layer_toll - handling) / pce
+        on_links = takings - benefit * self._social_cost()
+        on_pairs = benefit * self._pair_weight() * self._worth
+        by_cycle = self._own_cycles @ np.concatenate([on_links.ravel(), on_pairs])
+        # At the exact equilibrium no imbalance is left, and on a flat cycle a little would mislead.
+        by_cycle += benefit * layers.weight[self._layer] * self._imbalance
+        through_flows = self._in_tolls(self._moves(by_cycle)).reshape(on_links.shape)
+        return np.asarray(revenue * equilibrium.layer_flow / pce - through_flows)
+
+    def layer_curvature(self, directions: csr_array, benefit: float, revenue: float) -> FloatArray:
+        """Gauss-Newton's Hessian of −J along these columns, which have a row a layer and link."""
+        felt = self._own_cycles[:, : directions.shape[0]] @ directions
+        pushes = felt.toarray() / self._layers.value_of_time[self._layer, np.newaxis]
+        moves = self._moves(pushes)
+        response = self._cycles.T @ moves
+        congestion = moves.T @ (self._cycles @ (self._social_slope()[:, np.newaxis] * response))
+        turnover = self._layers.money_per_time * pushes.T @ moves
         return np.asarray(benefit * congestion + 2 * abs(revenue) * turnover)
 
-    def _widened(self, on_links: FloatArray) -> FloatArray:
-        wide = np.zeros((self._cost.size, *on_links.shape[1:]))
-        wide[: len(on_links)] = on_links
-        return wide
+    def layer_probes(self, count: int, random: np.random.Generator) -> FloatArray:
+        """Random columns R for which R·Rᵀ is, on average, the Hessian of minus the net benefit.
 
-    def _free(self, moves: FloatArray) -> FloatArray:
-        return moves - self._blocked @ (self._blocked.T @ moves) if self._blocked.size else moves
+        A few of them estimate its whole diagonal, each for the price of one solve.
+        """
+        signs = random.choice([-1.0, 1.0], (self._slope.size, count))
+        pushes = self._cycles @ (np.sqrt(self._social_slope() / count)[:, np.newaxis] * signs)
+        return self._in_tolls(self._moves(pushes))
 
-    def _factorise(self) -> tuple[FloatArray, bool]:
-        weighted = self._cycles.copy()
-        weighted.data *= self._slope[weighted.indices]
-        matrix = self._free(self._free((weighted @ self._cycles.T).toarray()).T)
-        matrix += self._blocked @ self._blocked.T + _RIDGE * np.eye(len(matrix))
-        factor: tuple[FloatArray, bool] = linalg.cho_factor(matrix, check_finite=False)
-        return factor
+    def _by_layer(self, cycles: csr_array, layer: FloatArray) -> csr_array:
+        """The same cycles with a column for each layer and link, and then for each OD pair."""
+        links = self._equilibrium.flow.size
+        last = len(self._layers) - 1
+        if last == 0:
+            return cycles
+        on_a_link = cycles.indices < links
+        shift = np.where(on_a_link, np.repeat(layer, np.diff(cycles.indptr)), last) * links
+        shape = (cycles.shape[0], cycles.shape[1] + last * links)
+        return csr_array((cycles.data, cycles.indices + shift, cycles.indptr), shape)
 
-    def _respond(self, push: FloatArray) -> FloatArray:
-        """P·push, for a vector or for each column."""
-        cycles = self._cycles
-        if not cycles.shape[0]:
-            return np.zeros_like(push)
-        imbalance = self._free(cycles @ push)
-        if self._factor is not None:
-            moves = linalg.cho_solve(self._factor, imbalance, check_finite=False)
-        else:
+    def _paid(self) -> FloatArray:
+        """What each layer pays on each link, in time, and then each OD pair's cost as an arc."""
+        equilibrium = self._equilibrium
+        tolls = equilibrium.layer_toll / self._layers.value_of_time[:, np.newaxis]
+        on_links = equilibrium.layer_cost + tolls
+        on_pairs = -self._worth
+        if equilibrium.multipliers.size:
+            on_links = on_links + equilibrium.constraint_cost
+        if equilibrium.multipliers.size and on_pairs.size:
+            on_pairs = on_pairs + equilibrium.multipliers @ equilibrium.problem.side_rows.pairs
+        return np.concatenate([on_links.ravel(), on_pairs])
 
-            def stiffness(move: FloatArray) -> FloatArray:
-                return self._free(cycles @ (self._slope * (move @ cycles))) + _RIDGE * move
+    def _pair_weight(self) -> FloatArray:
+        return self._layers.weight[self._equilibrium.problem.pair_layer[: self._worth.size]]
 
-            operator = LinearOperator((len(imbalance),) * 2, stiffness, dtype=float)
-            columns = imbalance.reshape(len(imbalance), -1).T
-            solved = [cg(operator, column, rtol=1e-9, maxiter=2000)[0] for column in columns]
-            moves = np.array(solved).T.reshape(imbalance.shape)
-        return np.asarray(cycles.T @ moves)
+    def _social_cost(self) -> FloatArray:
+        """By layer and link, what one more car equivalent takes from the net benefit."""
+        equilibrium = self._equilibrium
+        network = equilibrium.problem.network
+        own = equilibrium.time + network.distance_weight * network.length
+        others = equilibrium.externality + existing_toll_cost(equilibrium.problem)
+        return np.outer(self._layers.weight, own) + others
+
+    def _social_slope(self) -> FloatArray:
+        """How fast that grows, for the mean traveller, on each link and then each OD pair."""
+        flow = self._equilibrium.flow
+        delay = self._equilibrium.problem.network.delay
+        link_slope, demand_slope = np.split(self._slope, [flow.size])
+        growth = np.maximum(link_slope + delay.slope(flow) + flow * delay.curvature(flow), 0.0)
+        mean_weight = self._layers.share @ self._layers.weight
+        return np.concatenate([mean_weight * growth, self._pair_weight() * demand_slope])
+
+    def _hold_side_constraints(self) -> None:
+        """Find the moves that binding constraints rule out, for `_moves` to take away."""
+        side = self._equilibrium.problem.side_rows
+        held = (self._equilibrium.multipliers != 0) | (side.lower == side.upper)
+        self._ruled_out = np.zeros((self._layer.size, 0))
+        if not (held.any() and self._layer.size):
+            return
+        rows = sparse.hstack([side.links, side.pairs], format="csr")[held][:, : self._slope.size]
+        normals = linalg.orth((self._cycles @ rows.T).toarray(), rcond=_RANK)
+        if normals.size:
+            moves = self._solve(normals)
+            stiffness, axes = linalg.eigh(normals.T @ moves)
+            self._ruled_out = moves @ axes / np.sqrt(stiffness)
+
+    def _moves(self, pushes: FloatArray) -> FloatArray:
+        """The flow round each cycle that balances these pushes on them, or each column of them."""
+        if len(self._layers) > 1:
+            # Keep the part of the pushes that some move can balance.
+            response = self._cycles.T @ self._solve(pushes)
+            pushes = self._cycles @ (self._slope * response.T).T
+        return np.asarray(self._solve(pushes) - self._ruled_out @ (self._ruled_out.T @ pushes))
+
+    def _in_tolls(self, moves: FloatArray) -> FloatArray:
+        """Each layer's part of these moves, by link, for each unit of money."""
+        per_money = (moves.T / self._layers.value_of_time[self._layer]).T
+        links_of_all_layers = len(self._layers) * self._equilibrium.flow.size
+        return np.asarray(self._own_cycles.T @ per_money)[:links_of_all_layers]
+
+
+def _inverse_demand(equilibrium: Assignment) -> tuple[FloatArray, FloatArray]:
+    """What each OD pair's last trip is worth, and how fast that falls; empty if demand is fixed."""
+    demand = equilibrium.problem.stacked_demand
+    if not isinstance(demand, VariableDemand):
+        return np.zeros(0), np.zeros(0)
+    trips = np.maximum(equilibrium.trips, _FEWEST_TRIPS * (equilibrium.trips.mean() or 1.0))
+    step = _DIFFERENCE * trips
+    fall = demand.inverse(trips - step) - demand.inverse(trips + step)
+    return demand.inverse(equilibrium.trips), np.maximum(fall / (2 * step), 0.0)

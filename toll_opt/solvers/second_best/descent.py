@@ -5,171 +5,170 @@ BFGS with a weak Wolfe line search follows such valleys (Lewis and Overton, 2013
 kink teaches it a steep curvature there. It starts from the Gauss-Newton Hessian.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from toll_opt.errors import UnboundedError
-from toll_opt.network import Assignment, Problem
 from toll_opt.network.arrays import FloatArray, IntArray
-from toll_opt.network.pricing import Pricing
-from toll_opt.progress import Deadline
-from toll_opt.solvers.engine.assign import assign
-from toll_opt.solvers.engine.sensitivity import Sensitivity
 
-ROUGH, TIGHT = 1e-6, 1e-10  # gains, as shares of the total cost, at which a descent stops
-_GAP = 1e-10
+if TYPE_CHECKING:
+    from toll_opt.solvers.second_best.landscape import Landscape, Point
+
+# Gains, as shares of the total cost, at which a descent stops.
+ROUGH = 1e-6
+TIGHT = 1e-10
 REVENUE_PENALTY = 20.0  # on each unit of revenue outside its range
+
 _TRIALS = 12  # in one line search
+_ENOUGH_FALL = 1e-4  # Wolfe's first condition: the share of the predicted fall to be reached
+_ENOUGH_FLATTENING = 0.9  # his second: the share of the slope that may be left
+_BACKTRACK = 3.0  # the factor by which a step that was too long is cut
+_IDLE_STEPS = 3  # in a row without a gain, after which a descent ends
+_LEAST_PROMISE = 0.1  # of the tolerance: a step that promises less is not tried
+_PACE_STEPS = 2  # the latest steps, whose gain is a descent's pace
+_HOPE = 2.0  # times its pace: the most that a descent is expected still to gain
 
 
-@dataclass(frozen=True, eq=False)
-class Point:
-    """Parameters, their equilibrium, and its value with any penalty; infinite if it failed."""
+class Box(NamedTuple):
+    """Bounds on every parameter."""
 
-    parameters: FloatArray
-    equilibrium: Assignment
-    value: float
-    feasible: bool
-
-    @cached_property
-    def sensitivity(self) -> Sensitivity:
-        return Sensitivity(self.equilibrium)
-
-    @property
-    def rank(self) -> tuple[bool, float]:
-        return not self.feasible, self.value
+    lower: FloatArray
+    upper: FloatArray
 
 
-class Landscape:
-    """A pricing problem's value as a function of its parameters.
+def descend(
+    landscape: "Landscape",
+    start: "Point",
+    chosen: IntArray,
+    steps: int,
+    tolerance: float,
+    *,
+    box: Box | None = None,
+    rival: float = np.inf,
+) -> "Point":
+    """Move the `chosen` parameters, for some steps or until they gain under `tolerance`.
 
-    Attributes:
-        origin: the point nearest to no toll.
-        values: that of every equilibrium solved so far.
+    That is a share of the total cost. The descent is given up as soon as its pace leaves it no
+    hope of reaching the value `rival`. Gives the best point met.
     """
+    if not chosen.size or not np.isfinite(start.value) or landscape.deadline.passed:
+        return start
+    descent = _Descent(landscape, start, chosen, box or Box(landscape.lower, landscape.upper))
+    del start  # on a large network its flows are worth freeing
+    descent.run(steps, tolerance * landscape.scale, rival)
+    return descent.best
 
-    def __init__(
-        self, problem: Problem, pricing: Pricing, deadline: Deadline, threads: int | None = None
-    ) -> None:
-        self.problem, self.pricing, self.deadline = problem, pricing, deadline
-        self.bounds, self._threads = pricing.parameters(problem), threads
-        self.values: list[float] = []
-        self._transposed = self.bounds.matrix.T.tocsr()
-        self.origin = self.at(np.zeros(len(self.bounds.names)))
-        self.scale = self.origin.equilibrium.total_cost or 1.0
 
-    def at(self, parameters: FloatArray, near: Point | None = None) -> Point:
-        bounds, start = self.bounds, near.equilibrium if near else None
-        parameters = np.clip(parameters, bounds.lower, bounds.upper)
-        tolls = bounds.matrix @ parameters
+def newton_step(
+    hessian: FloatArray, slope: FloatArray, at_lower: FloatArray, at_upper: FloatArray
+) -> FloatArray:
+    """Newton's step among the parameters that it does not push through a bound."""
+    free = ~((at_lower & (slope >= 0)) | (at_upper & (slope <= 0)))
+    while True:
+        step = np.zeros(slope.size)
         try:
-            found = assign(
-                self.problem, tolls=tolls, gap=_GAP, threads=self._threads, warm_start=start
-            )
-        except UnboundedError:  # subsidies that pay for driving in circles
-            if start is None:
-                raise
-            return Point(parameters, start, np.inf, False)
-        miss = bounds.revenue_miss(found.revenue)
-        value = self.pricing.value(found) + REVENUE_PENALTY * miss if found.converged else np.inf
-        self.values.append(value)
-        return Point(parameters, found, value, found.converged and miss <= 1e-8 * found.total_cost)
+            step[free] = -np.linalg.solve(hessian[np.ix_(free, free)], slope[free])
+        except np.linalg.LinAlgError:  # a kink has made it singular: the descent is over
+            return step
+        blocked = (at_lower & (step < 0)) | (at_upper & (step > 0))
+        if not blocked.any():
+            return step
+        free &= ~blocked
 
-    def nearest(self, tolls: FloatArray) -> FloatArray:
-        """The parameters, bounds aside, whose tolls are nearest to these."""
-        return np.asarray((self._transposed @ tolls) / self._transposed.power(2).sum(axis=1))
 
-    def _weights(self, point: Point) -> tuple[float, float]:
-        """On net benefit and on revenue, with the penalty's slope."""
-        weight, revenue = self.pricing.revenue_weight, point.equilibrium.revenue
-        side = int(revenue < self.bounds.min_revenue) - int(revenue > self.bounds.max_revenue)
-        return 1 - weight, weight + REVENUE_PENALTY * side
+class _Descent:
+    """The present point with its slope, what has been learnt of the curvature, and the best yet."""
 
-    def gradient(self, point: Point) -> FloatArray:
-        return np.asarray(self._transposed @ -point.sensitivity.gradient(*self._weights(point)))
+    def __init__(self, landscape: "Landscape", start: "Point", chosen: IntArray, box: Box) -> None:
+        self.best = start
+        self._landscape = landscape
+        self._chosen = chosen
+        self._lower = box.lower[chosen]
+        self._upper = box.upper[chosen]
+        self._point = start
+        self._slope = landscape.gradient(start)[chosen]
+        self._hessian = landscape.hessian(start, chosen)
+        self._hessian += np.diag(landscape.unseen_curvature(start)[chosen])
 
-    def descend(self, start: Point, chosen: IntArray, steps: int, tolerance: float) -> Point:
-        """Move the `chosen` parameters, for some steps or until they gain under `tolerance`.
-
-        That is a share of the total cost. Gives the best point met.
-        """
-        if not chosen.size or not np.isfinite(start.value):
-            return start
-        best, point, slope, idle = start, start, self.gradient(start)[chosen], 0
-        hessian = self.hessian(start, chosen)
+    def run(self, steps: int, least_gain: float, rival: float) -> None:
+        idle = 0
+        values = [self.best.value]
         for _ in range(steps):
-            direction = self._direction(point, chosen, slope, hessian)
-            if self.deadline.passed or -slope @ direction <= 0.1 * tolerance * self.scale:
-                break
-            tried, accepted = self._line_search(point, chosen, slope, direction)
-            best = min([best, *tried], key=lambda other: other.rank)
-            # Even a step that fails has seen the far side of a kink.
-            probe = accepted or min(tried, key=lambda other: other.value)
-            if not np.isfinite(probe.value):
-                break
-            step = (probe.parameters - point.parameters)[chosen]
-            change = self.gradient(probe)[chosen] - slope
-            if step @ change > 0:
-                pulled = hessian @ step
-                hessian += np.outer(change, change) / (step @ change)
-                hessian -= np.outer(pulled, pulled) / (step @ pulled)
-            idle = idle + 1 if point.value - probe.value <= tolerance * self.scale else 0
-            if accepted:
-                point, slope = accepted, slope + change
-            if idle > 2:
-                break
-        return best
+            here = self._point.parameters[self._chosen]
+            direction = newton_step(
+                self._hessian, self._slope, here <= self._lower, here >= self._upper
+            )
+            promise = -self._slope @ direction
+            if self._landscape.deadline.passed or promise <= _LEAST_PROMISE * least_gain:
+                return
+            gain = self._step(direction)
+            idle = idle + 1 if gain <= least_gain else 0
+            if idle == _IDLE_STEPS or not np.isfinite(gain):
+                return
+            values.append(self.best.value)
+            if len(values) > _PACE_STEPS:
+                pace = values[-1 - _PACE_STEPS] - values[-1]
+                if values[-1] - _HOPE * pace > rival:
+                    return
 
-    def hessian(self, point: Point, chosen: IntArray) -> FloatArray:
-        """Gauss-Newton's, among these parameters, made positive definite."""
-        directions = self._transposed[chosen].toarray().T
-        hessian = point.sensitivity.curvature(directions, *self._weights(point))
-        # Where flows don't respond, this keeps a step to about the cost of a trip.
-        reach = point.equilibrium.trip_cost / directions.max(axis=0)
-        least = np.abs(self.gradient(point)[chosen] * reach).max() + 1e-6 * self.scale
-        return np.asarray(hessian + np.diag(least / reach**2 + 1e-6 * np.abs(hessian.diagonal())))
+    def _step(self, direction: FloatArray) -> float:
+        """Search along the direction, and learn from it. Gives the gain, which may be a loss."""
+        trial, slope = self._line_search(direction)
+        gain = self._point.value - trial.value
+        if not np.isfinite(trial.value):
+            return gain
+        # Even a step that fails has seen the far side of a kink.
+        seen = self._landscape.gradient(trial)[self._chosen] if slope is None else slope
+        step = (trial.parameters - self._point.parameters)[self._chosen]
+        change = seen - self._slope
+        if step @ change > 0:
+            pulled = self._hessian @ step
+            self._hessian += np.outer(change, change) / (step @ change)
+            self._hessian -= np.outer(pulled, pulled) / (step @ pulled)
+        if slope is not None:
+            self._point = trial
+            self._slope = slope
+        return gain
 
-    def _direction(
-        self, point: Point, chosen: IntArray, slope: FloatArray, hessian: FloatArray
-    ) -> FloatArray:
-        """The quasi-Newton step among the parameters that it does not push through a bound."""
-        here = point.parameters[chosen]
-        low, high = here <= self.bounds.lower[chosen], here >= self.bounds.upper[chosen]
-        free = ~((low & (slope >= 0)) | (high & (slope <= 0)))
-        while True:
-            direction = np.zeros(chosen.size)
-            try:
-                direction[free] = -np.linalg.solve(hessian[np.ix_(free, free)], slope[free])
-            except np.linalg.LinAlgError:  # a kink has made it singular: the descent is over
-                return direction
-            blocked = (low & (direction < 0)) | (high & (direction > 0))
-            if not blocked.any():
-                return direction
-            free &= ~blocked
-
-    def _line_search(
-        self, point: Point, chosen: IntArray, slope: FloatArray, direction: FloatArray
-    ) -> tuple[list[Point], Point | None]:
-        """The points tried, and the last that fell enough, if any did."""
-        short, long, length, rate = 0.0, np.inf, 1.0, slope @ direction
-        tried: list[Point] = []
-        accepted = None
+    def _line_search(self, direction: FloatArray) -> tuple["Point", FloatArray | None]:
+        """The last point that fell enough, with its slope; or else the lowest tried, with none."""
+        here = self._point.parameters[self._chosen]
+        too_short = 0.0
+        too_long = np.inf
+        length = 1.0
+        found: tuple[Point, FloatArray | None] | None = None
         for _ in range(_TRIALS):
-            parameters = point.parameters.copy()
-            parameters[chosen] += length * direction
-            tried.append(trial := self.at(parameters, point))
-            step = (trial.parameters - point.parameters)[chosen]
-            if not trial.value < point.value + 1e-4 * min(float(slope @ step), 0.0):
-                long = length
-            else:
-                accepted = trial
-                at_bound = not np.array_equal(trial.parameters, parameters)
-                if at_bound or self.gradient(trial)[chosen] @ direction >= 0.9 * rate:
+            wanted = here + length * direction
+            reached = np.clip(wanted, self._lower, self._upper)
+            trial = self._try(reached)
+            predicted = min(float(self._slope @ (reached - here)), 0.0)
+            if trial.value < self._point.value + _ENOUGH_FALL * predicted:
+                slope = self._landscape.gradient(trial)[self._chosen]
+                found = trial, slope
+                flatter = slope @ direction >= _ENOUGH_FLATTENING * (self._slope @ direction)
+                if flatter or not np.array_equal(reached, wanted):
                     break
-                short = length
-            if self.deadline.passed:
+                too_short = length
+            else:
+                if found is None or (found[1] is None and trial.value < found[0].value):
+                    found = trial, None
+                too_long = length
+            if self._landscape.deadline.passed:
                 break
-            length = 2 * short if np.isinf(long) else (short + long) / 2 if short else long / 3
-        return tried, accepted
+            length = _next_length(too_short, too_long)
+        assert found is not None
+        return found
+
+    def _try(self, values: FloatArray) -> "Point":
+        parameters = self._point.parameters.copy()
+        parameters[self._chosen] = values
+        trial = self._landscape.at(parameters, self._point)
+        if trial.rank < self.best.rank:
+            self.best = trial
+        return trial
+
+
+def _next_length(too_short: float, too_long: float) -> float:
+    if np.isinf(too_long):
+        return 2 * too_short
+    return (too_short + too_long) / 2 if too_short else too_long / _BACKTRACK

@@ -1,38 +1,91 @@
-"""The best links to toll for each number of booths, by local search among sets of links.
+"""The best links to toll for each number of booths: an answer for all early, then better ones.
 
-Adding one link at a time stalls, since many gains need two new links at once. So the search also
-works down from first-best tolls, and swaps links. Whatever is found for one count is a start for
-its neighbours.
+1. *Grow.* From no toll, add the sites that a quadratic model ranks highest, in batches that at
+   most double the count. Each batch costs a few equilibria, so this soon ends on any network.
+2. *Prune.* Many gains need several links at once, which growing misses. So also start from the
+   largest of some first-best tolls, and drop sites from the top down.
+3. *Shake.* Round each count in turn, take its best point or a neighbour's, add and drop a few
+   sites at random, and keep the result if it is better.
+4. *Polish* the best tolls of each count, and put them on the prices that the rules allow.
+
+Every choice follows from the seed and from values, so only a limit in seconds can make two runs
+differ.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
 from toll_opt import progress
 from toll_opt.network import Assignment
 from toll_opt.network.arrays import FloatArray, IntArray
-from toll_opt.solvers.second_best.descent import ROUGH, TIGHT, Landscape, Point
+from toll_opt.solvers.second_best.archive import Archive
+from toll_opt.solvers.second_best.descent import ROUGH, descend
+from toll_opt.solvers.second_best.landscape import Landscape, Point
+from toll_opt.solvers.second_best.polish import polish
+from toll_opt.solvers.second_best.quadratic import LocalModel
 
 DEFAULT_SECONDS = 60.0
-_SHORTLIST = 150  # links whose gain is estimated, of those with a slope
-_PATIENCE = 40  # moves for each count without any gain, after which the search ends early
+
+_FIRST_BATCH = 8  # sites
+_OVERGROWTH = 3  # times the largest count: how far to grow before pruning
+_WAVE = 2  # times its count: the most booths that a shake adds
+_SMALL = 2  # booths, up to which a shake moves them one at a time
+_WAVE_NOISE = 0.5  # as `_NOISE`, for larger shakes
+_POLISH_SHARE = 0.1  # of the time
+_PASSING_STEPS = 2  # at a count that nobody asked for
+_STEPS = 25  # at the others, for as long as the point may become the best
+_DAMPINGS = (0.3, 3.0, 30.0)  # tried in turn until a batch gains
+_FEW_SITES = 150  # up to which a descent on all of them is a start for pruning
+_NEAR_THE_TOP = 0.75  # of the first-best count, from where other first-best tolls are tried too
+_ONE_IN = 6  # a batch of a shake, or of pruning, is at most one in so many of the booths
+_NEIGHBOURS = (-2, -1, -1, 0, 0, 0, 1, 2)  # where a shake starts, in batches from its count
+_FEW_COUNTS = 4  # with fewer asked for, the two above each are kept up too, as starts
+_NOISE = 1.0  # the spread of the lognormal factor on each site's promise in a shake
+_LEAP = 0.45  # how often one site is added at a guessed toll, rather than by the model
+_FROM_ARCHIVE = 0.7  # how often that guess is another count's toll, not the marginal-cost one
+_SIZE_BIAS = 0.3  # the power of a guessed toll with which its site's chance grows
+_GUESS_RANGE = (0.5, 1.5)  # of the factor on a guessed toll
+_SMALL_GUESS = 0.1  # of a trip's cost: the most that is guessed for a site that nobody tolls
+_DROPS_TRIED = 3  # the least missed sites, whose loss is measured and not just estimated
+_PATIENCE = 40  # rounds without any gain, after which the search ends early
+_AT_THE_OPTIMUM = 1e-9  # of the total cost
 
 
 class SubsetSearch:
-    """Keeps the best point met for each number of booths."""
+    """The search over sets of sites.
 
-    def __init__(self, landscape: Landscape, optimum: Assignment, seed: int = 0) -> None:
-        self._landscape, self._random = landscape, np.random.default_rng(seed)
-        bounds = landscape.bounds
-        self._forced = (bounds.lower > 0) | (bounds.upper < 0)
-        self._marginal = landscape.nearest(optimum.marginal_charge)
-        self._typical = landscape.nearest(np.full(optimum.flow.size, optimum.trip_cost))
-        self._floor = -np.inf if landscape.pricing.revenue_weight else -optimum.net_benefit
-        self._booths = bounds.booths
-        self._best: dict[int, Point] = {}
-        self._keep(landscape.origin)
-        self.swept = False  # whether there was time to visit every count
+    Attributes:
+        swept: whether the first pass reached every count.
+    """
+
+    def __init__(
+        self, landscape: Landscape, optimum: Assignment | Sequence[Assignment], seed: int = 0
+    ) -> None:
+        """`optimum` is the system optimum, or one for each period."""
+        optima = [optimum] if isinstance(optimum, Assignment) else optimum
+        self.swept = False
+        self._patient = False
+        self._landscape = landscape
+        self._random = np.random.default_rng(seed)
+        self._archive = Archive(landscape)
+        self._marginal = landscape.nearest(np.array([each.marginal_charge for each in optima]))
+        self._forced = landscape.tolled(landscape.origin.parameters)
+        self._wanted: list[int] = []
+        simple = len(landscape.cases.members) == 1 and not landscape.pricing.revenue_weight
+        self._floor = -optima[0].net_benefit if simple else -np.inf
+
+    def grow(self, counts: Sequence[int]) -> None:
+        """The first pass, which `run` makes too if it has not been made."""
+        with _until_interrupted():
+            booths = self._landscape.booths(self._landscape.origin.parameters)
+            for count in _rungs(booths, counts):
+                if self._landscape.deadline.passed:
+                    return
+                self._report("adding booths", count)
+                self._grow_to(count)
+            self.swept = True
 
     def run(self, counts: Sequence[int], first_best: Sequence[FloatArray] = ()) -> dict[int, Point]:
         """The best point with at most each count, until the deadline, Ctrl-C or a long stall.
@@ -40,163 +93,218 @@ class SubsetSearch:
         `first_best` has tolls on few links to work down from, those on the fewest first.
         """
         landscape = self._landscape
-        whole, landscape.deadline = landscape.deadline, landscape.deadline.portion(0.9)
-        try:
-            self._sweep(counts, first_best)
-            self.swept = not landscape.deadline.passed
+        more = range(3 if len(counts) < _FEW_COUNTS and max(counts) < 8 else 1)
+        self._wanted = sorted({count + extra for count in counts for extra in more if count})
+        if not self.swept:
+            self.grow(counts)
+        whole = landscape.deadline
+        landscape.deadline = whole.portion(1 - _POLISH_SHARE)
+        with _until_interrupted():
+            self._prune(counts, [landscape.nearest(tolls) for tolls in first_best])
             self._shake(counts)
-            landscape.deadline = whole
-            for steps in 8, 100:
-                for point in {self.best(count): None for count in counts}:
-                    self._keep(landscape.descend(point, self._tolled(point), steps, TIGHT))
-        except KeyboardInterrupt:
-            progress.interrupt()
+        landscape.deadline = whole
+        with _until_interrupted():
+            polish(landscape, self._archive, counts)
         return {count: self.best(count) for count in counts}
 
     def best(self, count: int) -> Point:
-        """More booths must gain something to be worth having."""
-        best = self._landscape.origin
-        for booths in sorted(self._best):
-            point = self._best[booths]
-            gains = (not point.feasible, point.value + 1e-9 * self._landscape.scale) < best.rank
-            best = point if booths <= count and gains else best
-        return best
+        """The best point so far with at most so many booths, before any polish."""
+        return self._archive.best(count)
 
-    def _count(self, parameters: FloatArray) -> int:
-        return int(self._booths @ (parameters != 0))
+    def _grow_to(self, count: int) -> None:
+        point = self._archive.solved(count)
+        for damping in _DAMPINGS:
+            trial = self._step(point, count, damping=damping)
+            if trial is point or trial.rank < point.rank:
+                return
 
-    def _tolled(self, point: Point) -> IntArray:
-        return np.flatnonzero(point.parameters)
+    def _prune(self, counts: Sequence[int], sources: Sequence[FloatArray]) -> None:
+        landscape = self._landscape
+        top = _OVERGROWTH * max(counts)
+        self._walk(self._walk(self._archive.solved(top), top), min(counts))
+        self._patient = True
+        if landscape.deadline.passed:
+            return
+        if sources:
+            start = landscape.at(sources[0], landscape.origin)
+        elif len(landscape.bounds.names) <= _FEW_SITES:
+            every = np.arange(landscape.site.size)
+            start = descend(landscape, landscape.origin, every, _STEPS, ROUGH)
+        else:
+            return
+        self._walk(self._archive.keep(start), min(counts))
+        for tolls in *sources[:1], self._marginal:
+            self._keep_largest(tolls, counts)
+        for tolls in sources[1:]:  # near the top, no swap leads from one such set to another
+            top = landscape.booths(sources[0])
+            self._keep_largest(tolls, [count for count in counts if count >= _NEAR_THE_TOP * top])
+        for count in reversed(self._wanted):
+            self._drop(self._archive.solved(count + 1), count, noise=0.0)
 
-    def _keep(self, point: Point) -> Point:
-        count = self._count(point.parameters)
-        if count not in self._best or point.rank < self._best[count].rank:
-            self._best[count] = point
+    def _step(
+        self, point: Point, count: int, noise: float = 0.0, damping: float = _DAMPINGS[0]
+    ) -> Point:
+        """Go where the model says, with this many booths. It takes one equilibrium."""
+        landscape = self._landscape
+        if self._is_stuck(point):
+            return point
+        to_add = max(count - landscape.booths(point.parameters), 0)
+        model = LocalModel(landscape, point, self._random, to_add=to_add, damping=damping)
+        model.resize(count, noise)
+        if np.array_equal(model.parameters, point.parameters):
+            return point
+        return self._archive.keep(landscape.at(model.parameters, point))
+
+    def _walk(self, point: Point, goal: int, noise: float = 0.0) -> Point:
+        """Step up or down to `goal` booths, settling on the way down at each wanted count."""
+        count = self._landscape.booths(point.parameters)
+        while count < goal:
+            count = min(max(2 * count, _FIRST_BATCH), goal)
+            point = self._step(point, count, noise)
+        while count > max(goal, 1) and not self._is_stuck(point):
+            self._report("removing booths", count)
+            next_wanted = max((other for other in self._wanted if other < count), default=0)
+            count = max(next_wanted, goal, count - max(1, count // _ONE_IN))
+            point = self._step(point, count)
+            count = min(count, self._landscape.booths(point.parameters))
+            if count in self._wanted and self._patient:
+                point = self._settle(point)
         return point
 
-    def _settle(self, point: Point, chosen: Iterable[int] = ()) -> Point:
-        """A few steps of descent, and more for as long as the point looks like a winner."""
+    def _keep_largest(self, tolls: FloatArray, counts: Iterable[int]) -> None:
+        """For each count, descend from the largest of these parameters."""
         landscape = self._landscape
-        chosen = np.union1d(self._tolled(point), np.array(list(chosen), int))
-        before = point.value
-        point = landscape.descend(point, chosen, 3, ROUGH)
-        rival = self.best(self._count(point.parameters))
-        if not rival.feasible or point.value - 0.3 * (before - point.value) < rival.value:
-            point = landscape.descend(point, chosen, 25, ROUGH)
-        return self._keep(point)
-
-    def _truncate(self, tolls: FloatArray, counts: Iterable[int]) -> None:
-        """Re-optimise the largest of these parameters."""
-        landscape, order = self._landscape, np.lexsort((-np.abs(tolls), ~self._forced))
+        size = np.bincount(landscape.site, np.abs(tolls))
+        order = np.lexsort((-size, ~self._forced))
         for count in counts:
             if landscape.deadline.passed:
                 return
-            chosen = order[np.cumsum(self._booths[order]) <= count]
-            point = landscape.at(tolls * np.isin(np.arange(tolls.size), chosen), self.best(count))
-            self._keep(landscape.descend(point, chosen, 25, ROUGH))
             self._report("largest tolls", count)
-
-    def _sweep(self, counts: Sequence[int], first_best: Sequence[FloatArray]) -> None:
-        """First the largest of some first-best tolls, then up from none and down from the top."""
-        landscape = self._landscape
-        sources = [landscape.nearest(tolls) for tolls in first_best]
-        if sources:
-            self._keep(landscape.at(sources[0], landscape.origin))
-        elif self._marginal.size <= _SHORTLIST:
-            every = np.arange(self._marginal.size)
-            self._keep(landscape.descend(landscape.origin, every, 25, ROUGH))
-        for tolls in *sources[:1], self._marginal:
-            self._truncate(tolls, counts)
-        for tolls in sources[1:]:  # near the top, no swap leads from one such set to another
-            self._truncate(tolls, [k for k in counts if k >= 0.75 * self._count(sources[0])])
-        for count in range(1, max(counts) + 1):
-            self._add(self.best(count - 1), greedy=True)
-            self._report("adding booths", count)
-        point = self.best(max(*self._best, *counts))
-        while self._count(point.parameters) > min(counts) and not landscape.deadline.passed:
-            fewer = self._count(point.parameters) - 1
-            self._drop(point)
-            if (point := self.best(fewer)) is landscape.origin:
-                break
-            self._report("removing booths", fewer)
+            kept = np.zeros(size.size, bool)
+            kept[order[np.cumsum(landscape.bounds.booths[order]) <= count]] = True
+            self._settle(landscape.at(tolls * kept[landscape.site], self._archive.best(count)))
 
     def _shake(self, counts: Sequence[int]) -> None:
-        """Random moves round each count in turn: in from a neighbour, or a swap of one or two."""
-        landscape, random, idle = self._landscape, self._random, 0
-        # With few counts asked for, the larger ones next to them are worth knowing too.
-        nearby = (
-            sorted({count + more for count in counts for more in range(3)})
-            if len(counts) < 4
-            else counts
-        )
+        landscape = self._landscape
+        idle = 0
+        self._patient = True
         while idle < _PATIENCE and not landscape.deadline.passed:
             before = sum(self.best(count).value for count in counts)
-            for count in random.permutation(nearby).tolist():
+            for count in self._random.permutation(self._wanted).tolist():
                 best = self.best(count)
-                solved = best.feasible and best.value <= self._floor + 1e-9 * landscape.scale
-                if count == 0 or solved or landscape.deadline.passed:
-                    continue
-                point = self.best(count + int(random.choice([-2, -1, -1, 0, 0, 0, 1, 2])))
-                target = count + int(random.integers(2)) + (point is best)
-                for _ in range(min(target - self._count(point.parameters), 3)):
-                    point = self._add(point)
-                for _ in range(self._count(point.parameters) - count):
-                    point = self._drop(point)
-                self._report("swapping booths", count)
+                is_optimal = best.value <= self._floor + _AT_THE_OPTIMUM * landscape.scale
+                if not (best.feasible and is_optimal) and not landscape.deadline.passed:
+                    self._report("swapping booths", count)
+                    self._swap(count)
             gain = before - sum(self.best(count).value for count in counts)
             idle = 0 if gain > ROUGH * landscape.scale else idle + 1
 
-    def _add(self, point: Point, greedy: bool = False) -> Point:
-        """Toll one more link: one that promises a gain, or one that serves well elsewhere."""
-        landscape, random = self._landscape, self._random
-        free = point.parameters == 0
-        if landscape.deadline.passed or not free.any() or not np.isfinite(point.value):
+    def _swap(self, count: int) -> None:
+        """One shake: from this count's best point or a neighbour's, up a little, and back down."""
+        random = self._random
+        extra = round((_WAVE * count) ** random.random())
+        if extra > _SMALL:
+            point = self._walk(self._archive.solved(count), count + extra, _WAVE_NOISE)
+            self._walk(point, count)
+            return
+        point = self._archive.solved(count + int(random.choice(_NEIGHBOURS)))
+        top = count + int(random.integers(2)) + (point is self.best(count))
+        for _ in range(min(top - self._landscape.booths(point.parameters), 3)):
+            booths = self._landscape.booths(point.parameters)
+            added = point if random.random() < _LEAP else self._add(point, booths + 1)
+            point = self._leap(point) if added is point else added
+        for _ in range(self._landscape.booths(point.parameters) - count):
+            booths = self._landscape.booths(point.parameters)
+            point = self._drop(point, max(booths - 1, count), _NOISE)
+
+    def _add(self, point: Point, count: int) -> Point:
+        """Toll more sites, of those that promise a gain, up to this many booths."""
+        landscape = self._landscape
+        to_add = count - landscape.booths(point.parameters)
+        if to_add <= 0 or self._is_stuck(point):
             return point
-        promise, parameters = self._promise(point), point.parameters.copy()
-        if promise.any() and (greedy or random.random() < 0.55):
-            link = int(np.argmax(promise * (1.0 if greedy else random.random(free.size) ** 3)))
-            return self._settle(point, [link])
-        # A toll may have to be large before anyone diverts, and then no slope shows its worth.
-        others = [other.parameters for other in self._best.values()]
-        donor = others[random.integers(len(others))] if random.random() < 0.7 else self._marginal
-        if not (donor * free).any():
-            donor = self._marginal + 0.1 * self._typical * random.random(free.size)
-        link = int(np.argmax(np.abs(donor) ** 0.3 * free * random.random(free.size)))
-        parameters[link] = donor[link] * random.uniform(0.5, 1.5)
+        model = LocalModel(landscape, point, self._random, to_add=to_add, at_rest=True)
+        model.resize(count, _NOISE)
+        if not (landscape.tolled(model.parameters) & ~landscape.tolled(point.parameters)).any():
+            return point
+        return self._settle(landscape.at(model.parameters, point))
+
+    def _leap(self, point: Point) -> Point:
+        """Toll one more site, at a toll that serves well elsewhere.
+
+        A toll may have to be large before anyone diverts, and then no slope shows its worth.
+        """
+        landscape = self._landscape
+        random = self._random
+        is_free = ~landscape.tolled(point.parameters)[landscape.site]
+        if not is_free.any() or self._is_stuck(point):
+            return point
+        others = self._archive.points or [point]
+        guess = others[random.integers(len(others))].parameters
+        if random.random() > _FROM_ARCHIVE:
+            guess = self._marginal
+        if not (guess * is_free).any():
+            guess = self._marginal + _SMALL_GUESS * landscape.typical * random.random(guess.size)
+        chance = np.abs(guess) ** _SIZE_BIAS * is_free * random.random(guess.size)
+        is_new = landscape.site == landscape.site[chance.argmax()]
+        parameters = np.where(is_new, guess * random.uniform(*_GUESS_RANGE), point.parameters)
         return self._settle(landscape.at(parameters, point))
 
-    def _promise(self, point: Point) -> FloatArray:
-        """The gain from tolling each free link, to second order, as the other tolls adapt."""
-        landscape, bounds = self._landscape, self._landscape.bounds
-        slope, tolled = landscape.gradient(point), self._tolled(point)
-        open_to = np.where(slope < 0, bounds.upper > 0, bounds.lower < 0) & (point.parameters == 0)
-        steep = np.abs(slope) * self._typical * open_to
-        links = np.argsort(-steep)[: min(_SHORTLIST, np.count_nonzero(steep))]
-        promise = np.zeros(slope.size)
-        if links.size:
-            hessian, held = landscape.hessian(point, np.r_[tolled, links]), tolled.size
-            coupling = np.linalg.solve(hessian[:held, :held], hessian[:held, held:])
-            own = hessian.diagonal()[held:] - (coupling * hessian[:held, held:]).sum(axis=0)
-            promise[links] = slope[links] ** 2 / own
-        return promise
-
-    def _drop(self, point: Point) -> Point:
-        """Free one link. The least useful few are tried, with the other tolls adapting or not."""
-        landscape, tolled = self._landscape, self._tolled(point)
-        optional = np.flatnonzero(~self._forced[tolled])
-        if landscape.deadline.passed or not optional.size or not np.isfinite(point.value):
+    def _drop(self, point: Point, count: int, noise: float) -> Point:
+        """Free the sites that are least missed, down to this many booths."""
+        landscape = self._landscape
+        to_drop = landscape.booths(point.parameters) - count
+        if to_drop <= 0 or self._is_stuck(point):
             return point
-        inverse = np.linalg.inv(landscape.hessian(point, tolled))
-        tolls = point.parameters[tolled]
-        loss = tolls**2 / inverse.diagonal() * self._random.lognormal(0.0, 1.0, tolled.size)
-        trials = []
-        for at in optional[np.argsort(loss[optional])[:4]].tolist():
-            for adapting in 0.0, 1.0:
-                parameters = point.parameters.copy()
-                parameters[tolled] -= adapting * inverse[at] * tolls[at] / inverse[at, at]
-                parameters[tolled[at]] = 0.0
-                trials.append(landscape.at(parameters, point))
+        model = LocalModel(landscape, point, self._random, at_rest=True)
+        if to_drop > 1:
+            model.resize(count, noise / 2)
+            return self._settle(landscape.at(model.parameters, point))
+        starts = []
+        for place in model.least_missed(noise)[:_DROPS_TRIED].tolist():
+            site, adapted = model.without(place)
+            starts += [adapted, point.parameters * (landscape.site != site)]
+        if not starts:
+            return point
+        trials = (landscape.at(start, point) for start in starts)
         return self._settle(min(trials, key=lambda trial: trial.value))
 
+    def _settle(self, point: Point) -> Point:
+        """Descend on the point's own sites, and note the result."""
+        landscape = self._landscape
+        booths = landscape.booths(point.parameters)
+        rival = self.best(booths)
+        steps = _STEPS if booths in self._wanted else _PASSING_STEPS
+        value = rival.value if rival.feasible else np.inf
+        point = descend(landscape, point, self._tolled(point), steps, ROUGH, rival=value)
+        return self._archive.keep(point)
+
+    def _tolled(self, point: Point) -> IntArray:
+        return self._landscape.on_sites(self._landscape.tolled(point.parameters))
+
+    def _is_stuck(self, point: Point) -> bool:
+        return self._landscape.deadline.passed or not np.isfinite(point.value)
+
     def _report(self, move: str, count: int) -> None:
-        progress.report(f"Frontier: {move} at {count}, {len(self._landscape.values)} equilibria")
+        deadline = self._landscape.deadline
+        left = f", {deadline.left:.0f} s left" if np.isfinite(deadline.left) else ""
+        progress.report(f"Booths: {move} at {count}, {len(self._landscape.values)} tried{left}")
+
+
+def _rungs(start: int, counts: Sequence[int]) -> Iterator[int]:
+    """The counts in order, with others between wherever one is more than twice the last."""
+    for count in sorted(counts):
+        halves = [count]
+        while halves[-1] > max(2 * start, _FIRST_BATCH):
+            halves.append((halves[-1] + 1) // 2)
+        if count > start:
+            yield from reversed(halves)
+            start = count
+
+
+@contextmanager
+def _until_interrupted() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        progress.interrupt()

@@ -1,0 +1,344 @@
+"""The value of a second-best design as a function of its parameters, with its derivatives.
+
+A *site* is what takes one decision to toll: a link, or a group of links with one toll. A *level*
+is a period, or a period and a class if classes have their own tolls. There is a parameter for
+each level and site, level after level.
+"""
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csr_array
+
+from toll_opt.errors import UnboundedError
+from toll_opt.network import Assignment, Problem
+from toll_opt.network.arrays import BoolArray, FloatArray, IntArray
+from toll_opt.network.pricing import Pricing, benefit_per_money, transactions
+from toll_opt.progress import Deadline
+from toll_opt.solvers.engine.assign import assign
+from toll_opt.solvers.engine.sensitivity import Sensitivity
+from toll_opt.solvers.second_best.cases import Case, Cases
+from toll_opt.solvers.second_best.descent import REVENUE_PENALTY, descend
+
+SOFTNESS = 0.01  # of the gain: how far from the worst scenario another still steers the search
+_REVENUE_TOLERANCE = 1e-8  # of the total cost
+_NEGLIGIBLE = 1e-4  # a scenario that counts for less is left out of the derivatives
+_LEAST_SLOPE = 1e-6  # of the total cost for a toll of a trip's cost, in the Hessian's floor
+_RIDGE = 1e-6  # of the Hessian's diagonal, since links in series respond as one
+_DIVERSION = 0.3
+_PROBES = 24  # which estimate each curvature to about 30%
+
+
+class Gaps(NamedTuple):
+    """The relative gaps of equilibria during a search, and of those that are reported."""
+
+    search: float
+    report: float
+
+
+# Each holds up to a size, in origins × links. The last digits are dear on a large network, where
+# a search never gets near enough to an optimum to need them.
+_GAPS = (
+    (20_000, Gaps(1e-10, 1e-12)),
+    (200_000, Gaps(1e-9, 1e-12)),
+    (10_000_000, Gaps(1e-7, 1e-10)),
+    (np.inf, Gaps(1e-5, 1e-8)),
+)
+
+
+def size_of(problem: Problem) -> int:
+    """Origins × links, with which an equilibrium's time and memory grow."""
+    return problem.origins.size * len(problem.network.links)
+
+
+def gaps_for(problem: Problem) -> Gaps:
+    """How tightly to solve a problem of this size."""
+    return next(gaps for most, gaps in _GAPS if size_of(problem) <= most)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Parameters, each case's equilibrium, and their value with any penalty.
+
+    Attributes:
+        equilibria: empty in a point that is kept only as a record.
+        value: infinite if an equilibrium failed.
+        emphasis: how much each scenario counts in the value.
+    """
+
+    parameters: FloatArray
+    equilibria: tuple[Assignment, ...]
+    value: float
+    feasible: bool
+    emphasis: FloatArray = field(default_factory=lambda: np.ones(1))
+
+    @property
+    def equilibrium(self) -> Assignment:
+        """That of the first case, which mostly is the only one."""
+        return self.equilibria[0]
+
+    @property
+    def sensitivity(self) -> Sensitivity:
+        """That of the first case."""
+        return self.sensitivity_of(0)
+
+    def sensitivity_of(self, case: int) -> Sensitivity:
+        """One case's, which is worked out when first asked for."""
+        if case not in self._sensitivities:
+            self._sensitivities[case] = Sensitivity(self.equilibria[case])
+        return self._sensitivities[case]
+
+    @cached_property
+    def _sensitivities(self) -> dict[int, Sensitivity]:
+        return {}
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Less is better, and any feasible point beats all others."""
+        return not self.feasible, self.value
+
+
+class _Term(NamedTuple):
+    """One case's part in the derivatives of a point's value."""
+
+    case: int
+    scenario: int
+    sensitivity: Sensitivity
+    benefit: float  # the weight on its net benefit
+    revenue: float  # that on its revenue
+    weight: float  # that on its running costs
+
+
+class Landscape:
+    """A pricing problem's value as a function of its parameters.
+
+    Each equilibrium that it solves is one unit of the deadline's work.
+
+    Attributes:
+        bounds: the sites, with their links and limits.
+        lower, upper, site: by parameter.
+        typical: by parameter, the amount at which its toll equals a mean trip's cost.
+        origin: the point nearest to no toll.
+        scale: the total cost there, by which tolerances go.
+        values: the value of every point tried so far.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        pricing: Pricing,
+        deadline: Deadline,
+        threads: int | None = None,
+        *,
+        cases: Cases | None = None,
+        untolled: tuple[Assignment, ...] = (),
+    ) -> None:
+        """`cases` is by default the problem alone. `untolled` has their equilibria, if known."""
+        self.problem = problem
+        self.pricing = pricing
+        self.deadline = deadline
+        self.cases = cases or Cases((Case(problem),))
+        self.bounds = pricing.parameters(problem)
+        self.softness = SOFTNESS
+        self.values: list[float] = []
+        self._threads = threads
+        self._gap = gaps_for(problem).search
+        self._groups = len(problem.classes) if pricing.by_class else 1
+        self.levels = self.cases.periods * self._groups
+        self.site = np.tile(np.arange(len(self.bounds.names)), self.levels)
+        pays = np.repeat(np.tile(self._paying_groups(), self.cases.periods), len(self.bounds.names))
+        self.lower = self.bounds.lower[self.site] * pays
+        self.upper = self.bounds.upper[self.site] * pays
+        self._paid = [self._payments(case) for case in self.cases.members]
+        self._on_sites = self.bounds.matrix.T.tocsr()
+        self.booth_cost = pricing.site_costs(problem, self.bounds)
+        # A search compares designs of one size, so only what a booth costs above the least matters.
+        per_booth = self.booth_cost / self.bounds.booths
+        self._surcharge = self.booth_cost - per_booth.min() * self.bounds.booths
+
+        no_toll = np.zeros(self.site.size)
+        self.origin = self.at(
+            no_toll, Point(no_toll, untolled, np.inf, False) if untolled else None
+        )
+        total_costs = self.cases.totals([each.total_cost for each in self.origin.equilibria])
+        self.scale = float(total_costs.mean()) or 1.0
+        longest = self._on_sites.max(axis=1).toarray().ravel()
+        self.typical = self.origin.equilibrium.trip_value / longest[self.site]
+
+    def _paying_groups(self) -> BoolArray:
+        """For each level of a period, whether anybody pays it: an exempt class does not."""
+        if not self.pricing.by_class:
+            return np.ones(1, bool)
+        return np.array([member.toll_factor > 0 for member in self.problem.classes])
+
+    def _payments(self, case: Case) -> csr_array:
+        """What a vehicle pays, with a row for each layer and link, and a column a parameter."""
+        layers = case.problem.layers
+        share = np.zeros((len(layers), self.levels))
+        if self.pricing.by_class:
+            share[np.arange(len(layers)), case.period * self._groups + layers.of_class] = 1.0
+        else:
+            share[:, case.period] = layers.toll_factor
+        return csr_array(sparse.kron(csr_array(share), self.bounds.matrix, format="csr"))
+
+    def tolls(self, parameters: FloatArray) -> FloatArray:
+        """By period, by class if tolls differ by class (or else in one row), and by link."""
+        by_level = self.bounds.matrix @ parameters.reshape(self.levels, -1).T
+        return np.asarray(by_level.T.reshape(self.cases.periods, self._groups, -1))
+
+    def solve(
+        self, case: Case, parameters: FloatArray, gap: float, start: Assignment | None = None
+    ) -> Assignment:
+        """A case's equilibrium under these parameters."""
+        tolls = self.tolls(parameters)[case.period]
+        return assign(
+            case.problem,
+            tolls=None if self.pricing.by_class else tolls[0],
+            class_tolls=tolls if self.pricing.by_class else None,
+            gap=gap,
+            threads=self._threads,
+            warm_start=start,
+        )
+
+    def at(self, parameters: FloatArray, near: Point | None = None) -> Point:
+        """The point at these parameters, within their bounds, solved from `near`'s equilibria."""
+        parameters = np.clip(parameters, self.lower, self.upper)
+        members = self.cases.members
+        starts = (near.equilibria or self.origin.equilibria) if near else [None] * len(members)
+        self.deadline.spend(len(members))
+        try:
+            found = tuple(
+                self.solve(case, parameters, self._gap, start)
+                for case, start in zip(members, starts, strict=True)
+            )
+        except UnboundedError:  # subsidies that pay for driving in circles
+            if near is None or not self.values:
+                raise
+            return Point(parameters, near.equilibria, np.inf, False)
+        point = self.valued(parameters, found)
+        self.values.append(point.value)
+        return point
+
+    def valued(self, parameters: FloatArray, equilibria: tuple[Assignment, ...]) -> Point:
+        """The point that has these equilibria."""
+        cases = self.cases
+        if any(each.relative_gap > self._gap for each in equilibria):
+            return Point(parameters, equilibria, np.inf, False)
+        revenues = cases.totals([each.revenue for each in equilibria])
+        miss = np.array([self.bounds.revenue_miss(revenue) for revenue in revenues])
+        values = cases.totals([self.pricing.value(each) for each in equilibria])
+        values += REVENUE_PENALTY * benefit_per_money(self.problem) * miss
+        values += self._surcharge @ self.tolled(parameters)
+        value, emphasis = cases.combine(values, self.softness)
+        feasible = miss.max() <= _REVENUE_TOLERANCE * equilibria[0].total_cost
+        return Point(parameters, equilibria, value, bool(feasible), emphasis)
+
+    def sharpened(self, softness: float) -> "Landscape":
+        """The same landscape, with the worst of the scenarios smoothed less."""
+        sharper = copy(self)
+        sharper.softness = softness
+        return sharper
+
+    def tolled(self, parameters: FloatArray) -> BoolArray:
+        """Whether each site has a toll at any level."""
+        return np.asarray(parameters.reshape(self.levels, -1).any(axis=0))
+
+    def on_sites(self, sites: BoolArray) -> IntArray:
+        """The parameters of the marked sites, at every level."""
+        return np.flatnonzero(sites[self.site])
+
+    def booths(self, parameters: FloatArray) -> int:
+        """How many links have a toll at any level."""
+        return int(self.bounds.booths @ self.tolled(parameters))
+
+    def nearest(self, tolls: FloatArray) -> FloatArray:
+        """The parameters, bounds aside, nearest to these tolls by link, or by period and link."""
+        by_period = np.broadcast_to(tolls, (self.cases.periods, tolls.shape[-1]))
+        fitted = (self._on_sites @ by_period.T).T / self._on_sites.power(2).sum(axis=1)
+        return np.asarray(np.repeat(fitted, self._groups, axis=0).ravel())
+
+    def _terms(self, point: Point) -> Iterator[_Term]:
+        revenues = self.cases.totals([each.revenue for each in point.equilibria])
+        too_little = (revenues < self.bounds.min_revenue).astype(float)
+        too_much = (revenues > self.bounds.max_revenue).astype(float)
+        on_revenue = self.pricing.revenue_weight + REVENUE_PENALTY * (too_little - too_much)
+        for index, case in enumerate(self.cases.members):
+            if point.emphasis[case.scenario] < _NEGLIGIBLE:
+                continue
+            weight = case.weight * self.cases.stretch[case.scenario]
+            benefit = weight * (1 - self.pricing.revenue_weight)
+            revenue = weight * on_revenue[case.scenario] * benefit_per_money(case.problem)
+            yield _Term(index, case.scenario, point.sensitivity_of(index), benefit, revenue, weight)
+
+    def _scenario_gradients(self, point: Point) -> FloatArray:
+        slopes = np.zeros((point.emphasis.size, self.site.size))
+        for term in self._terms(point):
+            equilibrium = point.equilibria[term.case]
+            handling = self._handling(term, equilibrium) * (equilibrium.layer_toll != 0)
+            by_layer = term.sensitivity.layer_gradient(term.benefit, term.revenue, handling)
+            slopes[term.scenario] -= by_layer.ravel() @ self._paid[term.case]
+        return slopes
+
+    def _handling(self, term: _Term, equilibrium: Assignment) -> float:
+        cost = self.pricing.cost_per_transaction * benefit_per_money(equilibrium.problem)
+        return term.weight * cost
+
+    def gradient(self, point: Point) -> FloatArray:
+        """The value's derivative in every parameter."""
+        return np.asarray(point.emphasis @ self._scenario_gradients(point))
+
+    def hessian(self, point: Point, chosen: IntArray) -> FloatArray:
+        """Gauss-Newton's, among these parameters, made positive definite."""
+        hessian = np.zeros((chosen.size, chosen.size))
+        for term in self._terms(point):
+            directions = self._paid[term.case][:, chosen]
+            own = term.sensitivity.layer_curvature(directions, term.benefit, term.revenue)
+            hessian += point.emphasis[term.scenario] * own
+        slopes = self._scenario_gradients(point)[:, chosen]
+        slope = point.emphasis @ slopes
+        if self.cases.takes_worst:  # a step that favours one scenario soon makes another the worst
+            spread = slopes - slope
+            width = self.softness * self.cases.mean_gain
+            hessian += spread.T @ (point.emphasis[:, np.newaxis] * spread) / width
+        # Where flows don't respond, this keeps a step to about the cost of a trip.
+        reach = self.typical[chosen]
+        steepest = np.abs(slope * reach).max(initial=0.0) + _LEAST_SLOPE * self.scale
+        floor = steepest / reach**2 + _RIDGE * np.abs(hessian.diagonal())
+        return np.asarray((hessian + hessian.T) / 2 + np.diag(floor))
+
+    def unseen_curvature(self, point: Point) -> FloatArray:
+        """By parameter, the net benefit that a unit of it takes from those who would pay."""
+        paying = np.zeros(self.site.size)
+        for term in self._terms(point):
+            equilibrium = point.equilibria[term.case]
+            vehicles = transactions(equilibrium, everywhere=True).ravel()
+            weight = point.emphasis[term.scenario] * term.weight
+            paying += weight * benefit_per_money(self.problem) * (vehicles @ self._paid[term.case])
+        return _DIVERSION * paying / self.typical
+
+    def rough_curvature(self, point: Point, random: np.random.Generator) -> FloatArray:
+        """An estimate of the Hessian's diagonal in every parameter, from random probes."""
+        curvature = np.zeros(self.site.size)
+        for term in self._terms(point):
+            probes = self._paid[term.case].T @ term.sensitivity.layer_probes(_PROBES, random)
+            curvature += point.emphasis[term.scenario] * term.weight * (probes**2).sum(axis=1)
+        return curvature
+
+    def entry_cost(self, point: Point) -> FloatArray:
+        """By parameter, what running costs add to the value as soon as it is not zero."""
+        cost = self._surcharge[self.site] / self.levels
+        for term in self._terms(point):
+            equilibrium = point.equilibria[term.case]
+            if handling := point.emphasis[term.scenario] * self._handling(term, equilibrium):
+                vehicles = transactions(equilibrium, everywhere=True).ravel()
+                cost = cost + handling * (vehicles @ (self._paid[term.case] != 0))
+        return np.asarray(cost)
+
+    def descend(self, start: Point, chosen: IntArray, steps: int, tolerance: float) -> Point:
+        """The best point met by `descend`, within the parameters' own bounds."""
+        return descend(self, start, chosen, steps, tolerance)
