@@ -1,6 +1,10 @@
 import itertools
+import warnings
 
 import pytest
+
+import toll_opt as to
+from toll_opt.errors import InputWarning
 
 LINKS = "from,to,free_flow_time,capacity\n1,2,1.5,1200\n2,3,2.25,800\n1,3,6,500\n"
 DEMAND = "origin,destination,trips\n1,3,1500.5\n2,3,20\n"
@@ -38,3 +42,18 @@ def is_triangle():
         assert trips == {("1", "3"): 1500.5, ("2", "3"): 20}
 
     return check
+
+
+@pytest.fixture
+def total():
+    """A case's total travel time at equilibrium."""
+    return lambda folder, **options: to.assign(to.load(folder, **options)).total_travel_time
+
+
+@pytest.fixture(autouse=True)
+def no_stray_warnings(request):
+    """A warning about the input fails a test that neither expects nor filters it."""
+    with warnings.catch_warnings():
+        if not request.node.get_closest_marker("filterwarnings"):
+            warnings.simplefilter("error", InputWarning)
+        yield

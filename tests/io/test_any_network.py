@@ -179,3 +179,13 @@ def test_too_many_links_are_refused_unparsed(case, monkeypatch):
 def test_too_many_lines_are_refused(case):
     with pytest.raises(TooLargeError, match="the limit is 20,000,000"):
         load(case(demand_csv=TRIPS + "\n" * reading.MAX_LINES))
+
+
+@pytest.mark.parametrize(
+    ("usual", "slip"),
+    [("mid", "MID"), ("mid", "mid."), ("a b", "a\u00a0b"), ("7", "7.0"), ("m", "ｍ")],
+)
+def test_two_spellings_of_one_node_are_named(case, usual, slip):
+    links = f"from,to,time,cap\n1,{usual},1,9\n{slip},3,1,9\n1,3,5,9\n"
+    with pytest.warns(InputWarning, match="spelled almost alike"):
+        load(case(links_csv=links, demand_csv="o,d,trips\n1,3,５．５\n"))

@@ -1,12 +1,14 @@
 import json
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
+from toll_opt import report
 from toll_opt.design.loading import load
 from toll_opt.errors import InputError, InputWarning
-from toll_opt.io import export_tolls
+from toll_opt.io import export_tolls, read_tolls
 from toll_opt.solvers.engine.assign import assign
 
 pytestmark = pytest.mark.filterwarnings("ignore::toll_opt.errors.InputWarning")
@@ -111,3 +113,35 @@ def test_geojson(case, tmp_path):
         "toll_in_money": 1.5,
     }
     assert second["geometry"] is None
+
+
+@FORMATS
+def test_a_subsidy_reads_back(case, tmp_path, format):
+    links = "link,from,to,time,cap,b,power\na,1,2,10,100,1,1\nb,1,2,20,100,0,1\n"
+    problem = load(case(links_csv=links, demand_csv="o,d,trips\n1,2,100\n"))
+    with pytest.warns(InputWarning, match="negative toll"):
+        export_tolls(problem, {"b": -4}, tmp_path / "out", format)
+    assert assign(load(tmp_path / "out", toll_weight=1)).flow == pytest.approx([60, 40])
+
+
+def test_gmns_files_have_what_its_schemas_require(case, tmp_path):
+    links = "from,to,time,cap,length\n1,2,1,900,5\n2,3,4,900,4\n"
+    with pytest.warns(InputWarning, match="placeholders"):
+        export_tolls(load(case(links_csv=links)), {}, tmp_path / "out", "gmns")
+    links, nodes, zones = (pd.read_csv(tmp_path / f"out/{n}.csv") for n in ("link", "node", "zone"))
+    assert links[["link_id", "from_node_id", "to_node_id", "directed"]].notna().all(axis=None)
+    assert nodes[["node_id", "x_coord", "y_coord"]].notna().all(axis=None)
+    assert links["free_speed"].dropna().tolist() == [60]  # the other, 300, is over the limit
+    assert set(nodes["zone_id"].dropna()) == set(zones["zone_id"])
+
+
+def test_the_workbook_keeps_ids_as_text_and_reads_back_as_tolls(tmp_path):
+    problem = load("nine-node")
+    result = assign(problem, tolls={"5-7": 8})
+    report.write(result, tmp_path)
+    rows = openpyxl.load_workbook(tmp_path / "result.xlsx")["flows"].iter_rows(min_row=2)
+    links = [(row[0].value, row[0].number_format) for row in rows]
+    assert links == [(link, "@") for link in problem.network.links]
+    assert read_tolls(tmp_path / "result.xlsx#flows", problem.network, "flow") == pytest.approx(
+        result.flow
+    )

@@ -45,7 +45,7 @@ def capacities(links: Table, usual: CapacityPer, hours: float, reading: Reading)
         _account_for_lanes(links, is_sure=bool(stated) or links.filled("vdf_cap"))
     links.note("vdf_plf", "the peak load factor, which multiplies the capacity")
     with np.errstate(over="ignore"):
-        return capacity * hours * links.numbers("vdf_plf", 1.0, "positive")
+        return np.asarray(capacity * hours * links.numbers("vdf_plf", 1.0, "positive"))
 
 
 def _of_all_lanes(links: Table, by_lane: FloatArray, is_sure: bool) -> FloatArray:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from toll_opt.errors import InputError
+from toll_opt.errors import InputError, listing
 from toll_opt.io.columns import plain
 from toll_opt.io.files import folder_files, parse_name
 from toll_opt.io.missing import is_missing
@@ -69,6 +69,7 @@ def read_class_table(path: Path, reading: Reading, goes_with_links: bool = False
     unit = table.unit_of("value_of_time") or ("per hour" if is_taplite else "")
     table.note_unit("value_of_time", (reading.units or {}).get("value_of_time") or unit)
     sections = []
+    absent = []
     for row, keys in enumerate(_rows(table)):
         where = f"{table.where([row])}, class '{keys['name']}'"
         if trips := keys.get("table"):
@@ -77,14 +78,17 @@ def read_class_table(path: Path, reading: Reading, goes_with_links: bool = False
                 warn(f"{where}: {file.name} is ignored, so the class is left out.")
                 continue
             if not file.exists() and not reading.demand_paths:
-                raise InputError(
-                    f"{where}: there is no file {file}. Add it, or leave the class out "
-                    f"(--ignore {file.name})."
-                )
+                absent.append(file.name)
         try:
             sections.append(ClassSection.model_validate(keys))
         except ValidationError as error:
             raise InputError(f"{where}: {plain_fault(error, keys)}") from None
+    if absent:
+        flags = " ".join(f"--ignore {name}" for name in absent)
+        raise InputError(
+            f"{table.source} names files of trips that are not there: {listing(absent)}. "
+            f"Add them, or leave their classes out ({flags})."
+        )
     if not sections:
         raise InputError(f"{table.source} leaves no class. Add a row for each.")
     return ClassList(tuple(sections), path, unit, goes_with_links)

@@ -7,7 +7,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from toll_opt.errors import InputError
+from toll_opt.io.geometry import line_text
 from toll_opt.io.reading import MAX_CELLS, require_size
 
 # What SQLite, SpatiaLite and AequilibraE keep for themselves. AequilibraE's zones are outlines.
@@ -21,6 +24,8 @@ _HOUSEKEEPING = re.compile(
 # A SpatiaLite point, little-endian: a header with its bounding box, the class, x and y.
 _POINT = struct.Struct("<xB4x32xxidd")
 _LITTLE_ENDIAN_POINT = (1, 1)
+_LINE_HEADER = struct.Struct("<xB4x32xxii")  # then the class, and how many points follow
+_LITTLE_ENDIAN_LINE = (1, 2)
 
 
 def table_values(path: Path) -> dict[str, list[list[Any]]]:
@@ -48,7 +53,17 @@ def _rows(database: sqlite3.Connection, path: Path, name: str) -> list[list[Any]
         at = header.index("geometry")
         rows = [[*row, *_point(row[at])] for row in rows]
         header += ["x", "y"]
-    return [header, *(["binary" if isinstance(v, bytes) else v for v in row] for row in rows)]
+    return [header, *([_blob_text(v) if isinstance(v, bytes) else v for v in row] for row in rows)]
+
+
+def _blob_text(blob: bytes) -> str:
+    """A SpatiaLite line as well-known text, and anything else as the word `binary`."""
+    if len(blob) >= _LINE_HEADER.size:
+        order, shape, count = _LINE_HEADER.unpack_from(blob)
+        numbers = blob[_LINE_HEADER.size : -1]
+        if (order, shape) == _LITTLE_ENDIAN_LINE and len(numbers) == count * struct.calcsize("<dd"):
+            return line_text(np.frombuffer(numbers, "<f8").reshape(-1, 2))
+    return "binary"
 
 
 def _point(geometry: object) -> tuple[float | None, float | None]:

@@ -11,6 +11,7 @@ from toll_opt.errors import InputError, listing, unknown
 from toll_opt.io.export_classes import fixed_classes
 from toll_opt.io.export_formats import Tolled, gmns_files, tntp_files
 from toll_opt.io.reading import warn
+from toll_opt.io.units import LONGITUDE_AND_LATITUDE
 from toll_opt.io.writing import write_files
 from toll_opt.network import BPR, FixedDemand, Preloaded, Problem
 from toll_opt.network.arrays import FloatArray, column
@@ -19,7 +20,6 @@ from toll_opt.network.graph import LinkValues
 
 ExportFormat: TypeAlias = Literal["geojson", "tntp", "gmns"]
 _ROUNDING = 1e-9  # a solver's zero may be slightly negative, which many tools refuse
-_LONGITUDE_AND_LATITUDE = (180, 90)  # at most, in degrees
 
 
 def export_tolls(
@@ -116,9 +116,10 @@ def _geojson(problem: Problem, tolls: FloatArray, class_tolls: FloatArray | None
     for link in table.to_dict("records"):
         geometry = None
         if link["from"] in places and link["to"] in places:
-            ends = [list(map(float, places[link[end]])) for end in ("from", "to")]
-            geometry = {"type": "LineString", "coordinates": ends}
-            points += ends
+            ends = [places[link["from"]], places[link["to"]]]
+            line = np.array(problem.network.geometry.get(link["link"], ends), float).tolist()
+            geometry = {"type": "LineString", "coordinates": line}
+            points += line
         else:
             unplaced.append(link["link"])
         features.append({"type": "Feature", "geometry": geometry, "properties": link})
@@ -126,7 +127,7 @@ def _geojson(problem: Problem, tolls: FloatArray, class_tolls: FloatArray | None
         raise InputError("GeoJSON needs the nodes' coordinates. Add a node file with x and y.")
     if unplaced:
         warn(f"Links {listing(unplaced)} have an end without coordinates, and so no geometry.")
-    if (np.abs(points) > _LONGITUDE_AND_LATITUDE).any():
+    if (np.abs(points) > LONGITUDE_AND_LATITUDE).any():
         warn("The coordinates are not longitude and latitude. Set the layer's system in your GIS.")
     lines = ",\n".join(json.dumps(feature, ensure_ascii=False) for feature in features)
     return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'

@@ -15,6 +15,7 @@ from scipy.sparse import csgraph, csr_array
 from toll_opt.errors import InputError, listing
 from toll_opt.io.class_tables import LIST_MARK
 from toll_opt.io.export_classes import class_table, use_names
+from toll_opt.io.geometry import line_text
 from toll_opt.io.nodes import zone_id
 from toll_opt.io.reading import warn
 from toll_opt.io.units import HOUR, MINUTE
@@ -290,6 +291,9 @@ def _gmns_links(tolled: Tolled) -> pd.DataFrame:
         "VDF_alpha1": delay.b,
         "VDF_beta1": delay.power,
     }
+    if network.geometry:
+        lines = map(network.geometry.get, network.links)
+        columns["geometry"] = ["" if line is None else line_text(line) for line in lines]
     if network.delay.preload.any():
         columns["VDF_preload1"] = network.delay.preload
     if tolled.closed or any(member.banned for member in tolled.classes):

@@ -37,12 +37,14 @@ class Settings:
         hours: how long the demand lasts. Capacities are hourly, and are multiplied by it.
         first_through_node: the nodes listed before it carry no through traffic. It is "-1" for
             the first node that is no zone, and "0" for none.
+        geometry: the texts of `geometry.csv`, by their ids.
     """
 
     units: Mapping[str, str] = field(default_factory=dict)
     hours: float = 1.0
     first_through_node: str = "0"
     uses: Uses = field(default_factory=Uses)
+    geometry: Mapping[str, str] = field(default_factory=dict)
 
 
 def read_settings(links: Path, reading: Reading) -> Settings:
@@ -50,10 +52,11 @@ def read_settings(links: Path, reading: Reading) -> Settings:
     config = _beside(links, "config", reading)
     units = configured_units(config, reading) if config else {}
     uses = Uses(_vehicles(links, reading), _use_groups(links, reading))
+    geometry = _shared_geometry(links, reading)
     settings = _beside(links, "settings", reading)
     table = _run_settings(settings, reading) if settings else None
     if table is None:
-        return Settings(units, uses=uses)
+        return Settings(units, uses=uses, geometry=geometry)
     start, end = (table.numbers(name) for name in _PERIOD)
     table.refuse(end <= start, _PERIOD[1], "It must be later than the start.")
     hours = float(end[0] - start[0])
@@ -61,7 +64,7 @@ def read_settings(links: Path, reading: Reading) -> Settings:
         table.note(name, f"hourly capacities are multiplied by {hours:g}")
         table.note_unit(name, "h")
     table.note(_FIRST_THROUGH, "earlier nodes carry no through traffic")
-    return Settings(units, hours, table.codes(_FIRST_THROUGH)[0] or "-1", uses)
+    return Settings(units, hours, table.codes(_FIRST_THROUGH)[0] or "-1", uses, geometry)
 
 
 def _beside(links: Path, stem: str, reading: Reading) -> Path | None:
@@ -109,6 +112,20 @@ def _use_groups(links: Path, reading: Reading) -> dict[str, Words]:
     columns = ("use_group", "uses")
     table = read_grid(path, reading, columns).table(columns)
     return dict(zip(table.codes("use_group"), map(words_of, table.codes("uses")), strict=True))
+
+
+def _shared_geometry(links: Path, reading: Reading) -> dict[str, str]:
+    """It is only for maps, so a table that can't be read stops nothing."""
+    path = _beside(links, "geometry", reading)
+    if path is None:
+        return {}
+    columns = ("geometry_id", "geometry")
+    try:
+        table = read_grid(path, reading, columns).table(columns)
+        keys, texts = map(table.text, columns)
+    except InputError:
+        return {}
+    return {key.removesuffix(".0"): text for key, text in zip(keys, texts, strict=True)}
 
 
 def _run_settings(path: Path, reading: Reading) -> Table | None:

@@ -18,9 +18,12 @@ from toll_opt.io.reading import Reading, TableKind, warn
 from toll_opt.io.table import SHOWN_CHARACTERS, Table
 from toll_opt.io.vocabulary import LABEL_ROLES, neutral_value, why_harmless
 
-_MISSPELLING = 0.85  # how like a role's name a header must be for the role to be suggested
+_MISSPELLING = 0.8  # how like a role's name a header must be for the role to be suggested
 # Some tools end a row at its last value, and these columns are often last and empty.
-_OFTEN_EMPTY = frozenset({"allowed_uses", "modes", "node_type", "centroid", "toll", "nodes"})
+_OFTEN_EMPTY = frozenset(
+    {"allowed_uses", "modes", "node_type", "centroid", "toll", "nodes"}
+    | {"geometry", "geometry_id", "dir_flag"}
+)
 
 
 @dataclass(frozen=True)

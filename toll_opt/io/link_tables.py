@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from toll_opt.io.capacities import capacities
+from toll_opt.io.cells import one_of_each_list, units_out_of_cells
 from toll_opt.io.columns import has_headers, plain, split_side
 from toll_opt.io.directions import BY_SIDE, DIRECTION_ROLES, directed_links
+from toll_opt.io.geometry import GEOMETRY_ROLES, split_courses
 from toll_opt.io.gmns import Settings
 from toll_opt.io.grid import Grid
 from toll_opt.io.links import Links, with_defaults, without_closed
@@ -17,7 +19,6 @@ from toll_opt.io.times import (
     state_units,
     takes_too_long,
     time_unit,
-    units_out_of_cells,
 )
 from toll_opt.io.uses import USE_ROLES, ClassUses, open_links
 from toll_opt.io.vocabulary import AEQUILIBRAE_LINKS, GMNS_LINKS, GMNS_SHAPEFILE_LINKS, SIDES
@@ -28,6 +29,7 @@ LINK_COLUMNS = (
     *BY_SIDE,
     *DIRECTION_ROLES,
     *USE_ROLES,
+    *GEOMETRY_ROLES,
     *("vdf_fftt", "vdf_cap", "vdf_alpha", "vdf_beta", "vdf_length", "vdf_free_speed"),
     *("vdf_plf", "vdf_type", "conic_a", "conic_b"),
     *(f"{role}_{side}" for role in BY_SIDE for side in SIDES),
@@ -58,13 +60,15 @@ def table_links(
     classes = classes or {}
     class_tolls = _class_toll_roles(header, classes)
     table = grid.table(ENDS, list(dict.fromkeys([*LINK_COLUMNS, *class_tolls.values()])))
+    table, courses = split_courses(table, settings.geometry)
     table = directed_links(_as_chosen(table, grid))
     lettered = has_headers(header, AEQUILIBRAE_LINKS)
     table, access = open_links(table, lettered, settings.uses, classes)
     if "free_flow_time" not in grid.chosen:
         table = _without_observed_time(table, is_gmns)
-    table = with_defaults(units_out_of_cells(table), reading)
+    table = with_defaults(table, reading)
     state_units(table, settings.units, reading)
+    table = units_out_of_cells(one_of_each_list(table))
     if has_headers(header, _OSM2GMNS):
         _assume_metres(table)
     table, time = without_closed(table, free_flow_times(table))
@@ -82,6 +86,7 @@ def table_links(
         uses=settings.uses,
         access=access,
         class_tolls=class_tolls,
+        courses=courses,
     )
 
 

@@ -1,5 +1,7 @@
 """Links as read, whatever the format, and the network made from them."""
 
+import unicodedata
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,11 +11,13 @@ import numpy as np
 
 from toll_opt.errors import InputError, listing
 from toll_opt.io.delays import DelayRule, LinkDelays, read_delays
+from toll_opt.io.geometry import Course, link_geometry
 from toll_opt.io.ledger import Entry
 from toll_opt.io.missing import is_missing
 from toll_opt.io.numbers import Typed
 from toll_opt.io.reading import MAX_LINKS, Reading, naming, require_size, warn
 from toll_opt.io.table import Sign, Table, spelled_as
+from toll_opt.io.times import compare_lengths_with_map
 from toll_opt.io.uses import Access, Uses
 from toll_opt.network import Network, Preloaded
 from toll_opt.network.arrays import BoolArray, FloatArray
@@ -33,6 +37,7 @@ class Links:
         time_unit: that of `free_flow_time`, or empty if nothing shows it.
         hours: how long the demand lasts, where the files say so.
         class_tolls: for each class, the role of the column that may give its own tolls.
+        courses: the roads' geometry, by their lines in the table.
     """
 
     table: Table
@@ -50,6 +55,7 @@ class Links:
     uses: Uses = field(default_factory=Uses)
     access: Access = field(default_factory=Access)
     class_tolls: Mapping[str, str] = field(default_factory=dict)
+    courses: Mapping[int, Course] = field(default_factory=dict)
 
     @cached_property
     def nodes(self) -> frozenset[str]:
@@ -123,6 +129,8 @@ def build_network(links: Links, reading: Reading, rule: DelayRule) -> Network:
     table.note("preload", "traffic that is there already, in car equivalents")
     if (preload := table.numbers("preload", 0.0)[is_open]).any():
         delay = Preloaded(delay, np.pad(preload, (0, connectors)))
+    geometry, coordinates = link_geometry(table, links.courses, links.coordinates)
+    compare_lengths_with_map(table, coordinates)
     with naming(table.source):
         return Network(
             tails,
@@ -135,7 +143,8 @@ def build_network(links: Links, reading: Reading, rule: DelayRule) -> Network:
             toll_weight=toll_weight,
             no_through=[*links.no_through, *hubs],
             virtual=np.arange(len(ids)) >= roads,
-            coordinates=links.coordinates,
+            coordinates=coordinates,
+            geometry={link: geometry[link] for link in ids[:roads] if link in geometry},
         )
 
 
@@ -174,9 +183,14 @@ def _hubs(links: Links) -> dict[str, Sequence[str]]:
 
 
 def _warn_of_twins(links: Links) -> None:
-    if twins := sorted(node for node in links.nodes if f"{node}.0" in links.nodes):
+    """A slip in one cell, such as `North` for `north` or `7.0` for `7`, cuts a road in two."""
+    spellings = defaultdict(list)
+    for node in sorted(links.nodes.union(links.no_through)):
+        words = unicodedata.normalize("NFKC", node).casefold().split()
+        spellings[" ".join(words).removesuffix(".0").removesuffix(".")].append(node)
+    if twins := [" and ".join(map(repr, same)) for same in spellings.values() if len(same) > 1]:
         warn(
-            f"{links.table.source}: nodes {listing(twins)} are also written with '.0', and each "
+            f"{links.table.source}: nodes {listing(twins)} are spelled almost alike, and each "
             "spelling is a node of its own. Write one node in one way."
         )
 

@@ -144,10 +144,11 @@ def _by_own_ids(nodes: Table, centroids: dict[str, list[str]]) -> dict[str, list
 
 def _warn_of_unmarked_centroids(nodes: Table, zones: Mapping[str, Sequence[str]]) -> None:
     spread = sum(len(members) > 1 for members in zones.values())
-    if spread >= _FEWEST_FOR_A_PATTERN and all(zone in zones[zone] for zone in zones):
+    strays = sum(zone not in members for zone, members in zones.items())
+    if spread >= _FEWEST_FOR_A_PATTERN and strays <= _MOST_STRAYS * len(zones):
         warn(
-            f"{nodes.source}: trips start and end at any node of their zone. Yet every zone has a "
-            "node with the zone's own id. If those are centroids, mark them in node_type, or "
+            f"{nodes.source}: trips start and end at any node of their zone. Yet the zones have "
+            "nodes with their own ids. If those are centroids, mark them in node_type, or "
             f"leave the zones out (--ignore {nodes.header('zone')})."
         )
 

@@ -170,7 +170,8 @@ def _with_own_tolls(member: TravellerClass, links: Links, network: Network) -> T
     if extra:
         raise InputError(
             f"{table.source}: class '{member.name}' has its own tolls in '{table.header(role)}'. "
-            "Leave such columns out (--ignore 'toll_*'), and apply them with --tolls FILE."
+            "Apply the table's tolls as a file of tolls instead: --toll-weight 0 --tolls "
+            f"{Path(table.source).name}."
         )
     return member
 

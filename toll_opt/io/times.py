@@ -1,16 +1,13 @@
 """Each link's free-flow time: as given, or from its length and speed, all in one unit."""
 
-import re
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from toll_opt.errors import InputError
-from toll_opt.io.missing import is_missing
 from toll_opt.io.reading import Reading, naming, warn
 from toll_opt.io.table import Table
-from toll_opt.io.units import HOUR, KILOMETRE, MILE, MINUTE, is_unit, unit_size
+from toll_opt.io.units import HOUR, KILOMETRE, LONGITUDE_AND_LATITUDE, MILE, MINUTE, unit_size
 from toll_opt.io.vocabulary import QUANTITY
 from toll_opt.network.arrays import BoolArray, FloatArray
 
@@ -19,8 +16,9 @@ _LENGTH_AND_SPEED = (("vdf_length", "vdf_free_speed"), ("length", "speed"))  # l
 _SANE_MINUTES = (0.01, 45)  # for the median link: a mix-up of metres and kilometres falls outside
 _LONGEST_MINUTES = 600
 _SAME_UNIT = 3.0  # two measures of one time differ by less than this factor, and units by 60
+_DEGREE = 111_200.0  # metres, of latitude
+_SHORT_UNIT = 2.0  # metres as the crow flies for a unit of length: less means metres or feet
 _SPEED_MEND = "Give a positive speed (for blanks, --default speed=N), or a free-flow time."
-_WITH_UNIT = re.compile(r"([\d.,]+) *([^\W\d_][^\d]*)")
 _UNIT_MEND = "Check their units, and state them if need be (--unit length=m --unit speed=km/h)."
 
 
@@ -32,19 +30,6 @@ def state_units(links: Table, configured: Mapping[str, str], reading: Reading) -
         stated = (reading.units or {}).get(quantity) or links.unit_of(role)
         usual = "min" if role == "vdf_fftt" else configured.get(quantity, "")
         links.note_unit(role, stated or usual)
-
-
-def units_out_of_cells(links: Table) -> Table:
-    """Where one unit follows every speed or length, as in `25 mph`, it is the column's."""
-    for role in ("speed", "length"):
-        cells = links.cells.get(role, ())
-        parts = {cell: _WITH_UNIT.fullmatch(cell) for cell in set(cells) if not is_missing(cell)}
-        units = {found[2] if found else "" for found in parts.values()}
-        if len(units) == 1 and is_unit(role, *units):
-            links.note_unit(role, *units)
-            bare = {cell: found[1] for cell, found in parts.items() if found}
-            links = replace(links, cells={**links.cells, role: [bare.get(c, c) for c in cells]})
-    return links
 
 
 def free_flow_times(links: Table) -> FloatArray:
@@ -85,6 +70,33 @@ def takes_too_long(links: Table) -> bool:
     minutes = _rough_minutes(links, 1.0)
     known = minutes[np.isfinite(minutes)]
     return bool(known.size and np.median(known) > _SANE_MINUTES[1])
+
+
+def compare_lengths_with_map(links: Table, places: Mapping[str, tuple[float, float]]) -> None:
+    """Warn where times come from lengths taken as kilometres or miles, against the nodes' places.
+
+    Short streets in metres pass for long roads in kilometres, so their times alone look sane.
+    """
+    if not places or any(map(links.filled, TIME_ROLES)) or not links.is_used("speed"):
+        return
+    if links.unit_of("length") and _size(links, "length") < KILOMETRE:
+        return
+    tails, heads = (
+        np.array([places.get(node, (np.nan, np.nan)) for node in links.cells[end]])
+        for end in ("from", "to")
+    )
+    if (np.abs(tails) > LONGITUDE_AND_LATITUDE).any():
+        return
+    east, north = (heads - tails).T
+    metres = _DEGREE * np.hypot(east * np.cos(np.radians(tails[:, 1])), north)
+    with np.errstate(all="ignore"):
+        sizes = metres / links.idle_numbers("length")
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    if sizes.size and np.median(sizes) < _SHORT_UNIT:
+        warn(
+            f"{links.source}: by the nodes' longitudes and latitudes, a length of 1 is "
+            f"{np.median(sizes):.2g} m, yet it is read as a kilometre or a mile. {_UNIT_MEND}"
+        )
 
 
 def _rows(links: Table, marked: BoolArray) -> Table:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from itertools import compress
 from typing import NamedTuple
@@ -102,9 +102,10 @@ def assignable(
         mend = "Lift a ban" if is_connected else "Mend the network"
         if not reading.drop_unreachable:
             stranded = [pairs[k] for k in np.flatnonzero(~routed)]
-            hint = "" if is_connected else _centroid_hint(links, network, stranded)
+            zones = {*origins[rows[~routed]], *destinations[rows[~routed]]}
+            hint = _zone_hint(links, zones) or _centroid_hint(links, network, stranded)
             raise InputError(
-                f"{fact}.{hint} {mend}, or set "
+                f"{fact}.{'' if is_connected else hint} {mend}, or set "
                 f"drop_unreachable (--drop-unreachable) to leave out their {dropped:.10g} trips."
             )
         warn(f"{fact}. Their {dropped:.10g} trips are left out.")
@@ -120,6 +121,15 @@ def _has_open_route(network: Network, pairs: Sequence[Pair], barred: Sequence[st
     cost[network.positions(barred)] = np.inf
     origins, destinations = (network.node_positions(ends) for ends in zip(*pairs, strict=True))
     return np.isfinite(least_costs(network, cost, origins, destinations))
+
+
+def _zone_hint(links: Links, zones: Set[str]) -> str:
+    if links.zones and (nodes := sorted(links.nodes & (zones - links.zones.keys()))):
+        return (
+            f" {listing(nodes)} are nodes, but no zones; if trips go by node, leave out the "
+            "column of zones (--ignore zone_id)."
+        )
+    return ""
 
 
 def _centroid_hint(links: Links, network: Network, stranded: Sequence[Pair]) -> str:

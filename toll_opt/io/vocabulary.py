@@ -36,6 +36,7 @@ SYNONYMS = {
     "vdf_type": "vdf_type1 | vdf_type",
     "j": "akcelik_j ja",
     "preload": "vdf_preload1 | preload vdf_preload preload_volume background_volume",
+    "geometry": "wkt | geom | the_geom | wkt_geom",
     "node": "node_id | id n | node_no",
     "x": "x_coord | lon long lng longitude easting",
     "y": "y_coord | lat latitude northing",
@@ -96,7 +97,7 @@ QUANTITY = {
 SIDES = ("ab", "ba")  # from the first node to the second, and back
 
 # Where a second column could have one of these roles, the choice between them changes no figure.
-LABEL_ROLES = frozenset({"link", "node", "x", "y"})
+LABEL_ROLES = frozenset({"link", "node", "x", "y", "geometry"})
 
 # Columns that can't change a static assignment, by the reason. The patterns are of plain names.
 _HARMLESS = {
