@@ -38,3 +38,12 @@ def period_problems(problem: Problem, periods: Sequence[Period]) -> dict[str, Pr
     if repeated := [name for name, count in counts.items() if count > 1]:
         raise InputError(f"Period names are repeated: {listing(repeated)}. Give each its own.")
     return {period.name: period.apply(problem) for period in periods}
+
+
+def require_compatible(periods: Sequence[Period], scenarios: Sequence[Scenario]) -> None:
+    """Refuse a scenario whose trips would replace those of every period alike."""
+    if periods and (own := [each.name for each in scenarios if each.demand is not None]):
+        raise InputError(
+            f"Scenario '{own[0]}' has one demand, but there are periods. Give it a demand_factor "
+            "or a demand_spread instead, which changes each period's own trips."
+        )

@@ -294,6 +294,14 @@ def scenario_weights(scenarios: Sequence[Scenario]) -> FloatArray:
     return np.asarray(weights / weights.sum())
 
 
+def with_sources(problem: Problem, changes: Sequence[Scenario]) -> Problem:
+    """The problem, with the files that these were read from among its `sources`."""
+    sources = dict.fromkeys([*problem.sources, *(path for own in changes for path in own.sources)])
+    if len(sources) == len(problem.sources):
+        return problem
+    return problem.replace(sources=tuple(sources))
+
+
 def _has_common_demand(problem: Problem) -> bool:
     return not problem.classes or any(member.demand is None for member in problem.classes)
 

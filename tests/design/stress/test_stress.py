@@ -187,3 +187,35 @@ def test_the_command_reads_a_study_and_writes_a_report(tmp_path):
     default = answer("stress", "nine-node", "--tolls", tmp_path / "tolls.csv", "--scheme", "one")
     assert len(default["scenarios"]) == 7
     assert "default ones" in default["notes"][-1]
+
+
+PERIODS = [to.Period("peak", weight=2), to.Period("night", weight=3, capacities={"short": 0.5})]
+
+
+def test_periods_are_summed_by_their_weights():
+    """At half the capacity a toll gains τ·(1 − τ)/2, of a possible ⅛."""
+    by_period = {"peak": {"short": 0.5}, "night": {"short": 0.2}}
+    schemes = {"varied": by_period, "flat": {"short": 0.2}}
+    found = to.stress(PIGOU, schemes, [Scenario("forecast")], periods=PERIODS)
+    varied = (2 * 0.25 + 3 * 0.08) / (2 * 0.25 + 3 * 0.125)
+    assert list(found.summary["worst_share"]) == pytest.approx([varied, 0.64])
+    alone = to.stress(PIGOU, by_period, [Scenario("forecast")], periods=PERIODS)
+    assert alone.worst_share == pytest.approx(varied)
+    with pytest.raises(to.InputError, match="each of: peak, night"):
+        to.stress(PIGOU, {"peak": {"short": 0.5}}, periods=PERIODS)
+    with pytest.raises(to.InputError, match="has one demand, but there are periods"):
+        to.stress(PIGOU, {}, [Scenario("other", demand=PIGOU.demand)], periods=PERIODS)
+
+
+def test_logit_takes_classes_and_counts_vehicles():
+    """Classes that feel a toll alike are one class, and a lorry of two cars is one vehicle."""
+    lorries = [to.TravellerClass("lorry", 2, share=1, pce=2)]
+    halved = PIGOU.replace(demand=PIGOU.demand.scaled(0.5), classes=lorries)
+    logit = [Scenario("logit", dispersion=3)]
+    (cars,) = to.stress(PIGOU, {"short": 0.3}, logit).outcomes
+    (found,) = to.stress(halved, {"short": 0.6}, logit).outcomes
+    assert found.share_of_gain == pytest.approx(cars.share_of_gain)
+    assert found.optimal_travel_time == pytest.approx(cars.optimal_travel_time / 2)
+    mixed = [to.TravellerClass(str(value), value, share=0.5) for value in (1, 2)]
+    with pytest.raises(to.InputError, match='Set objective = "time"'):
+        to.stress(PIGOU.replace(classes=mixed, objective="money"), {"short": 0.6}, logit)

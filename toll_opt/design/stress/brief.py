@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from toll_opt import progress
-from toll_opt.design.stress.judge import DEFAULT_SET, Tolls, stress
+from toll_opt.design.stress.judge import DEFAULT_SET, Schedule, Solved, stress
 from toll_opt.design.stress.result import Stress
 from toll_opt.errors import TollOptError
-from toll_opt.network import Assignment
+from toll_opt.network import Assignment, Problem
+from toll_opt.network.periods import Period
 from toll_opt.network.scenarios import DEFAULT_SCENARIOS, Scenario
 
 _GAP = 1e-7  # enough for a share to three places
@@ -41,14 +42,16 @@ class WorstShares:
 
 
 def worst_shares(
-    tolls: Mapping[str, Tolls],
-    user_equilibrium: Assignment,
-    system_optimum: Assignment,
+    tolls: Mapping[str, Schedule],
+    user_equilibrium: Solved,
+    system_optimum: Solved,
     *,
     solves: float,
     seconds: float = 0.0,
     scenarios: Sequence[Scenario] | None = None,
     wanted: bool | None = None,
+    periods: Sequence[Period] = (),
+    problem: Problem | None = None,
 ) -> WorstShares:
     """Stress a design's tolls if that at most doubles its run, and else say how to.
 
@@ -59,18 +62,22 @@ def worst_shares(
             clock decides only where the count falls short.
         scenarios: a study's own. They were asked for, so they are judged whatever it takes.
         wanted: true to judge in any case, and false for no stress test and no note.
+        periods, problem: the periods, if any, and the problem that they change. Tolls and
+            assignments then go by period name, and `solves` counts for one period.
     """
     if wanted is False or not tolls:
         return WorstShares()
     asked = bool(wanted or scenarios)
-    cheap = _is_cheap(len(tolls), user_equilibrium, system_optimum, solves, seconds)
+    untolled = _listed(user_equilibrium)
+    cheap = _is_cheap(len(tolls), untolled, _listed(system_optimum), solves, seconds)
     if progress.interrupted() or not (asked or cheap):
         return WorstShares(notes=(_HOW,))
     try:
         found = stress(
-            user_equilibrium.problem,
+            problem or untolled[0].problem,
             tolls,
             scenarios or None,
+            periods=periods,
             gap=_GAP,
             user_equilibrium=user_equilibrium,
             system_optimum=system_optimum,
@@ -82,10 +89,23 @@ def worst_shares(
     return WorstShares(found, (_WHAT, *(note for note in found.notes if note != DEFAULT_SET)))
 
 
+def stress_solves(schemes: int, scenarios: int = len(DEFAULT_SCENARIOS)) -> float:
+    """The work of a stress test, in cold solves of each period's equilibrium."""
+    return scenarios * (2 + schemes) * _WARM_SOLVE
+
+
+def _listed(solved: Solved) -> list[Assignment]:
+    return [solved] if isinstance(solved, Assignment) else list(solved.values())
+
+
 def _is_cheap(
-    schemes: int, untolled: Assignment, optimum: Assignment, solves: float, seconds: float
+    schemes: int,
+    untolled: Sequence[Assignment],
+    optima: Sequence[Assignment],
+    solves: float,
+    seconds: float,
 ) -> bool:
-    needed = len(DEFAULT_SCENARIOS) * (2 + schemes) * _WARM_SOLVE
-    if needed * untolled.origin_flow.size <= _SLIGHT or needed <= solves:
+    needed = stress_solves(schemes)
+    if needed * sum(each.origin_flow.size for each in untolled) <= _SLIGHT or needed <= solves:
         return True
-    return (needed - solves) * (untolled.seconds + optimum.seconds) / 2 <= seconds
+    return (needed - solves) * sum(each.seconds for each in (*untolled, *optima)) / 2 <= seconds

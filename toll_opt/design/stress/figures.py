@@ -1,6 +1,9 @@
 """What goes into a solve of a stress test, and what is kept of it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
+
+import numpy as np
 
 from toll_opt.network import Assignment
 from toll_opt.network.arrays import FloatArray
@@ -37,3 +40,10 @@ class Figures(NamedTuple):
     def of(cls, assignment: Assignment) -> Self:
         """The assignment's own figures of these names."""
         return cls(*(getattr(assignment, name) for name in cls._fields))
+
+    @classmethod
+    def total(cls, by_period: Sequence[Self], weights: Sequence[float]) -> Self:
+        """The weighted sums over some periods, with the worst of their gaps."""
+        time, cost, benefit, revenue, gap, converged = np.array(by_period).T
+        sums = (float(each @ weights) for each in (time, cost, benefit, revenue))
+        return cls._make([*sums, float(gap.max()), bool(converged.all())])

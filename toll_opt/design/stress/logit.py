@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from toll_opt.design.stress.figures import Charges, Figures
-from toll_opt.network import Assignment, Delay
+from toll_opt.errors import InputError
+from toll_opt.network import Assignment, Delay, Problem
 from toll_opt.network.arrays import ALL, FloatArray, Index
 from toll_opt.oracles.interface import Outcome
 from toll_opt.oracles.logit import LogitEquilibrium
@@ -46,7 +47,7 @@ def logit_figures(
     All have the routes of `wardrop`, which is the scenario's untolled equilibrium.
     """
     problem = wardrop.problem
-    problem.require_one_class("Logit route choice")
+    _require_marginal_optimum(problem)
     network = problem.network
     oracle = LogitEquilibrium(problem, dispersion, gap=gap, reference_cost=wardrop.cost)
     untolled = oracle.evaluate(FixedTolls())
@@ -55,18 +56,37 @@ def logit_figures(
     marginal = problem.replace(network=network.replace(delay=_Marginal(network.delay)))
     optimum = replace(oracle, problem=marginal).evaluate(FixedTolls(), warm_start=untolled)
     # What those drivers took for delay is a toll, and so no loss.
-    flow = network.link_vector(optimum.detail["flows"]["flow"])
-    charged = network.delay.externality(flow)
+    flows = optimum.detail["flows"]
+    load = network.link_vector(flows["flow"])
+    by_class = [network.link_vector(flows[f"flow_{member.name}"]) for member in problem.classes]
+    vehicles = np.sum(by_class or [load], axis=0)
+    charged = network.delay.externality(load)
     unfelt = replace(
         optimum,
-        total_travel_time=optimum.total_travel_time - float(flow @ charged),
-        welfare=optimum.welfare + float(flow @ charged),
+        total_travel_time=optimum.total_travel_time - float(vehicles @ charged),
+        welfare=optimum.welfare + float(problem.layers.weight[0] * load @ charged),
     )
     yield _figures(unfelt, wardrop)
 
-    for tolls, _ in schemes:
+    for tolls, class_tolls in schemes:
+        if class_tolls is not None:
+            raise InputError("Logit route choice can't take tolls by class. Remove dispersion.")
         policy = FixedTolls(dict(zip(network.links, network.link_vector(tolls), strict=True)))
         yield _figures(oracle.evaluate(policy, warm_start=optimum), wardrop)
+
+
+def _require_marginal_optimum(problem: Problem) -> None:
+    """Refuse classes whose optimum is not the equilibrium under marginal times."""
+    if np.ptp(problem.layers.weight):
+        raise InputError(
+            "Under logit route choice, the optimum is known only if all classes' time counts "
+            'alike. Set objective = "time", or remove dispersion.'
+        )
+    if not np.allclose(problem.fixed_cost, problem.fixed_cost[0]):
+        raise InputError(
+            "Under logit route choice, the optimum is not known if classes feel the network's own "
+            "tolls differently. Set toll_weight to 0, or remove dispersion."
+        )
 
 
 def _figures(outcome: Outcome, wardrop: Assignment) -> Figures:

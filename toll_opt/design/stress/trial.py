@@ -1,7 +1,7 @@
 """Solve one scenario: its own equilibrium and optimum once, then each scheme's equilibrium."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,42 +17,49 @@ from toll_opt.solvers.engine.equilibrium import Effort
 
 # A change of net benefit counts as none if it is within this share of the total cost, or within
 # so many times the gap.
-_LEAST_GAIN = 1e-6
+LEAST_GAIN = 1e-6
 _ERROR_PER_GAP = 10
 
 
 class Forecast(NamedTuple):
-    """The solves of the unchanged problem, from which those of every scenario start."""
+    """The solves of the problem or of one period, from which those of every scenario start."""
 
     untolled: Assignment
     optimum: Assignment
     tolled: Mapping[str, Assignment]
+    weight: float = 1.0
 
 
 @dataclass(frozen=True)
 class Trial:
     """A task for a runner. No scenario starts from another, so their order changes no figure."""
 
-    forecast: Forecast
+    forecasts: Sequence[Forecast]
     effort: Effort
 
     def __call__(self, scenario: Scenario) -> list[ScenarioOutcome] | InfeasibleError:
         """An outcome for each scheme, or why the scenario's demand can't be carried."""
-        problem = scenario.apply(self.forecast.untolled.problem)
+        problems = [scenario.apply(each.untolled.problem) for each in self.forecasts]
         try:
             with scenario.named_in_errors():
-                untolled, optimum, *tolled = self._solve(scenario, problem)
+                by_period = [
+                    list(self._solve(scenario, forecast, problem))
+                    for forecast, problem in zip(self.forecasts, problems, strict=True)
+                ]
         except InfeasibleError as infeasible:
             return infeasible
-        error = max(_LEAST_GAIN, _ERROR_PER_GAP * self.effort.gap) * untolled.total_cost
+        weights = [forecast.weight for forecast in self.forecasts]
+        untolled, optimum, *tolled = (
+            Figures.total(same, weights) for same in zip(*by_period, strict=True)
+        )
+        error = max(LEAST_GAIN, _ERROR_PER_GAP * self.effort.gap) * untolled.total_cost
         return [
             _outcome(scenario, scheme, (untolled, optimum, figures), error)
-            for scheme, figures in zip(self.forecast.tolled, tolled, strict=True)
+            for scheme, figures in zip(self.forecasts[0].tolled, tolled, strict=True)
         ]
 
-    def _solve(self, scenario: Scenario, problem: Problem) -> Iterator[Figures]:
+    def _solve(self, scenario: Scenario, forecast: Forecast, problem: Problem) -> Iterator[Figures]:
         """The untolled equilibrium, the optimum, then each scheme's equilibrium."""
-        forecast = self.forecast
         same_pairs = scenario.demand is None
         start = forecast.untolled if same_pairs else None
         untolled = solve(problem, "ue", Charges(), start, self.effort)
