@@ -30,7 +30,7 @@ def test_whole_ids_match_with_or_without_a_point(case, is_triangle):
     problem = load(case(demand_csv=demand, nodes_csv=nodes))
     is_triangle(problem)
     assert problem.network.coordinates == {"1": (4, 5)}
-    with pytest.warns(InputWarning, match="nodes 2 are also written with '.0'"):
+    with pytest.warns(InputWarning, match="spelled almost alike"):
         load(case(links_csv=f"{HEADER}1,2.0,1,1,1,1\n2,3,1,1,1,1\n1,3,1,1,1,1\n"))
 
 
