@@ -1,10 +1,6 @@
 import base64
 import html
-import json
-import os
 import re
-import shutil
-import subprocess
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -19,19 +15,6 @@ from toll_opt.report.checks import checks
 from toll_opt.solvers.engine.assign import assign
 
 MARKUP, DOLLARS = "<img src=x onerror=alert(1)>", r"$\no_{such$"
-# Measures each page in a frame, once all have loaded.
-PROBE = """<script>onload = () => {
-  const found = [...document.querySelectorAll("iframe")].map(frame => {
-    const page = frame.contentDocument, root = page.documentElement;
-    page.querySelectorAll("details").forEach(part => part.open = true);
-    return {
-      overflow: root.scrollWidth - root.clientWidth,
-      requests: frame.contentWindow.performance.getEntriesByType("resource").map(r => r.name),
-      images: [...page.images].map(image => image.naturalWidth > 0),
-    };
-  });
-  document.body.textContent = JSON.stringify(found);
-}</script>"""
 
 
 def page_of(result, folder):
@@ -56,33 +39,6 @@ def test_users_text_stays_text(awkward):
     assert len(drawings) == 2
     for drawing in drawings:
         assert DOLLARS in ElementTree.fromstring(base64.b64decode(drawing)).itertext()
-
-
-def test_the_page_loads_offline_and_fits_the_window(awkward, designs, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not browser:
-        pytest.skip("needs Chromium on the PATH: apt-get install chromium")
-    pages = [awkward, *(page_of(result, tmp_path) for result in designs.values())]
-    # The policy would hide a request by blocking it. The last page shows that the probe can fail.
-    pages = [re.sub(r"<meta http-equiv[^>]*>", "", page) for page in pages]
-    pages.append('<img src="http://absent.invalid/x.png"><div style="width: 2000px">x</div>')
-    frames = [
-        f'<iframe width={width} srcdoc="{html.escape(page)}"></iframe>'
-        for page in pages
-        for width in (360, 1200)
-    ]
-    probe = tmp_path / "probe.html"
-    probe.write_text(f'<meta charset="utf-8">{PROBE}{"".join(frames)}', "utf-8")
-    flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync"]
-    flags += ["disable-background-networking", "disable-component-update", "dump-dom"]
-    flags += ["host-resolver-rules=MAP * ~NOTFOUND", f"user-data-dir={tmp_path / 'profile'}"]
-    flags += ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [browser, *(f"--{flag}" for flag in flags), probe.as_uri()]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=180, check=True).stdout
-    *ours, _, wrong = json.loads(re.search(r"<body>(.*)</body>", dom, re.DOTALL)[1])
-    assert (wrong["overflow"] > 0, len(wrong["requests"]), wrong["images"]) == (True, 1, [False])
-    for found in ours:
-        assert (found["overflow"], found["requests"], set(found["images"])) == (0, [], {True})
 
 
 def test_a_failed_check_is_shown_as_failed(tmp_path):

@@ -1,24 +1,31 @@
-"""The HTML report: one file that needs no network and runs no script."""
+"""The HTML report: one file that needs no network, and reads with scripts off."""
 
 import base64
+import hashlib
 import io
+import math
 import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from importlib.resources import files
+from typing import Any, NamedTuple
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from toll_opt.design.stress import Stress
 from toll_opt.io.writing import csv_name, labelled
 from toll_opt.network import Problem
-from toll_opt.report import story, wording
+from toll_opt.network.incidence import Incidence
+from toll_opt.report import wording
 from toll_opt.report.checks import checks, glossary
+from toll_opt.report.explorer import map_data, per_trip
 from toll_opt.report.plots import figures
 from toll_opt.report.plots.style import STYLE
+from toll_opt.report.story import size, story_of, units
 from toll_opt.results import Result
 
 _ROWS = 500  # of a table on the page; its file has the rest
@@ -26,6 +33,9 @@ _COLUMNS = 30
 _SUMMARY_ROWS = 20
 _CELL = 200  # characters
 _DOTS_AN_INCH = 180  # of the parts of a figure that are kept as pixels
+_ZONES = 3  # the worst and the best are listed, so many of each
+_FULL_TINT = 42  # percent, for the whole gain: dark text must still read on it
+_SCRIPTS = ("map.js", "layers.js", "explorer.js")
 
 
 @dataclass(frozen=True)
@@ -42,38 +52,101 @@ class _Table:
     cut: bool
 
 
+class _Share(NamedTuple):
+    """A cell of the stress table. `tint` is the strength of its colour, in percent."""
+
+    text: str
+    tint: int
+    is_harm: bool
+
+
 def page(result: Result, record: Mapping[str, Any]) -> str:
     """The report on a result, whose `record` gives the provenance."""
-    templates = Environment(
-        loader=PackageLoader("toll_opt.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-    )
-    tables = [_table(stem, table) for stem, table in result.tables().items()]
-    brief = tables and len(tables[0].rows) <= _SUMMARY_ROWS and tables[0].header[:1] != ["link"]
-    summary = tables.pop(0) if brief else None
+    story = story_of(result)
+    tables = {stem: _table(stem, table) for stem, table in result.tables().items()}
+    summaries = [tables.pop(stem) for stem in story.summaries or _brief_first(tables)]
     problem = getattr(result, "problem", None)
     problem = problem if isinstance(problem, Problem) else None
     claims = checks(record)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser sets the text
         images = {title: _image(figure) for title, figure in figures(result).items()}
-    return templates.get_template("report.html").render(
-        title=story.title(result),
+    script = _script()
+    return _template().render(
+        story=story,
         case=problem.name if problem else record.get("case"),
-        size=problem and story.size(problem),
-        units=problem and story.units(problem),
-        cards=story.cards(result),
+        size=problem and size(problem),
+        units=problem and units(problem),
+        map=map_data(story),
+        script=script,
+        script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         notes=record.get("notes", ()),
-        summary=summary,
+        summaries=summaries,
+        shares=story.stress and _shares(story.stress),
+        winners=story.incidence and _winners(story.incidence),
         images=images,
         checks=claims,
         glossary=glossary(claims),
-        tables=tables,
+        tables=tables.values(),
         figures={wording.words(k): wording.cell(v) for k, v in result.headline().items()},
         record=record,
     )
+
+
+def _template() -> Template:
+    templates = Environment(
+        loader=PackageLoader("toll_opt.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return templates.get_template("report.html")
+
+
+def _script() -> str:
+    """The map's script. The page's security policy lets this text run, and no other."""
+    folder = files("toll_opt.report") / "templates"
+    return "\n".join((folder / name).read_text("utf-8") for name in _SCRIPTS)
+
+
+def _brief_first(tables: Mapping[str, _Table]) -> list[str]:
+    """The stem of the first table, if that is short enough to stand open and is not by link."""
+    return [
+        stem
+        for stem, table in list(tables.items())[:1]
+        if len(table.rows) <= _SUMMARY_ROWS and table.header[:1] != ["link"]
+    ]
+
+
+def _shares(stress: Stress) -> dict[str, Any]:
+    """The stress table: a column a scheme, a row a scenario, and a last row for the worst."""
+    schemes = dict(list(stress.schemes.items())[:_COLUMNS])
+    scenarios: dict[str, list[_Share]] = {}
+    for outcomes in schemes.values():
+        for outcome in outcomes[:_ROWS]:
+            cell = _share(outcome.share_of_gain, outcome.worse_than_no_toll)
+            scenarios.setdefault(outcome.name, []).append(cell)
+    verdicts = stress.summary.loc[list(schemes)]
+    worst = list(map(_share, verdicts["worst_share"], verdicts["worse_than_no_toll"]))
+    return {"schemes": list(schemes), "scenarios": scenarios, "worst": {"Worst": worst}}
+
+
+def _share(share: float, is_harm: bool) -> _Share:
+    if math.isnan(share):
+        return _Share("a loss" if is_harm else wording.cell(share), 0, is_harm)
+    return _Share(wording.percent(share), round(_FULL_TINT * min(max(share, 0), 1)), is_harm)
+
+
+def _winners(incidence: Incidence) -> _Table:
+    """A row a class; or, if all travellers are alike, the zones that fare worst and best."""
+    if len(incidence.by_class) > 1:
+        return _table("incidence_by_class", per_trip(incidence.by_class))
+    zones = per_trip(incidence.by_zone).sort_values("gain")
+    if len(zones) > 2 * _ZONES:
+        zones = pd.concat([zones.head(_ZONES), zones.tail(_ZONES)])
+    rows = pd.concat([per_trip(incidence.by_class), zones.rename(lambda zone: f"from {zone}")])
+    return _table("incidence_by_zone", rows.rename_axis("travellers"))
 
 
 def _table(stem: str, table: pd.DataFrame) -> _Table:
@@ -96,8 +169,8 @@ def _table(stem: str, table: pd.DataFrame) -> _Table:
 
 
 def _cells(values: "pd.Series[Any]") -> list[str]:
-    if values.name == "share_of_gain":
-        return list(map(wording.percent, values))
+    if values.name in ("share_of_gain", "worst_share", "mean_share"):
+        return [wording.cell(x) if pd.isna(x) else wording.percent(x) for x in values]
     return [text if len(text) <= _CELL else f"{text[:_CELL]}…" for text in wording.column(values)]
 
 

@@ -35,7 +35,8 @@ def record(
     """
     found = result.to_dict()
     files = [{"name": path.name, "sha256": _file_hash(path)} for path in inputs(result, sources)]
-    contents = [sorted(str(file["sha256"]) for file in files), getattr(result, "problem", None)]
+    problem = getattr(result, "problem", None)
+    contents = [sorted(str(file["sha256"]) for file in files), problem]
     seed = found.get("seed", getattr(getattr(result, "search", None), "seed", None))
     provenance = {
         "format_version": FORMAT_VERSION,
@@ -43,7 +44,7 @@ def record(
         "options": {name: value for name, value in options.items() if value is not None},
         "seed": options.get("seed") if seed is None else seed,
         "inputs": files,
-        "inputs_hash": describe(contents).digest if files or hasattr(result, "problem") else None,
+        "inputs_hash": describe(contents).digest if files or problem is not None else None,
     }
     return dict(_strict(found | provenance))
 

@@ -20,7 +20,9 @@ from toll_opt.design.tuning.runs import (
 )
 from toll_opt.design.tuning.verdict import BASELINE, Verdict, reach_verdict
 from toll_opt.errors import InputError, SolveError, TimeLimitError, listing, unknown
+from toll_opt.network import Problem
 from toll_opt.network.arrays import FloatArray, column
+from toll_opt.network.dynamic import DynamicProblem
 from toll_opt.network.limits import TollRules
 from toll_opt.oracles.interface import Oracle, Policy, PolicyFamily
 from toll_opt.oracles.policies.fixed import as_family
@@ -79,6 +81,7 @@ def tune(
             progress.interrupt()
         notes = trials.notes()
         winner, verdict = trials.conclude(list(named), has_judge=judge is not None)
+    problem = getattr(oracle, "problem", None)
     return Tuning(
         parameters=dict(zip(names, winner, strict=True)),
         policy=family.policy(np.array(winner)),
@@ -92,6 +95,7 @@ def tune(
         search=search,
         notes=(*notes, *_at_bounds(names, winner, bounds), *verdict.notes),
         _grid=tuple(grid),
+        problem=problem if isinstance(problem, Problem | DynamicProblem) else None,
     )
 
 

@@ -9,6 +9,8 @@ import pandas as pd
 
 from toll_opt.design.tuning.intervals import Interval
 from toll_opt.errors import InputError
+from toll_opt.network import Problem
+from toll_opt.network.dynamic import DynamicProblem
 from toll_opt.oracles.interface import FIGURES, Outcome, Policy
 from toll_opt.oracles.policies.fixed import FixedTolls
 from toll_opt.results import Result, without_nan
@@ -27,6 +29,7 @@ class Tuning(Result):
         change: `value` less the baseline's, with the 95% interval of the paired differences.
         history: a row for each point tried: its parameters, `status`, `value`, the `best` value
             so far, the figures, `gap`, `seconds` and `message`.
+        problem: the oracle's, if it has one.
     """
 
     parameters: dict[str, float]
@@ -41,6 +44,7 @@ class Tuning(Result):
     search: Search
     notes: tuple[str, ...] = ()
     _grid: tuple[Point, ...] = field(default=())
+    problem: Problem | DynamicProblem | None = None
 
     def __repr__(self) -> str:
         return f"Tuning({self.objective}={self.value:.10g}, {len(self.history)} points tried)"

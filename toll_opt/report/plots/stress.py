@@ -44,7 +44,7 @@ def figures(result: Stress) -> dict[str, Figure]:
             axes.text(_LOWEST + 0.03, row, f"← {percent(share)}", color=colour, size=8, va="center")
     axes.set_yticks(range(len(shares)), list(shares.index))
     axes.set_ylim(len(shares) - 0.5, -0.9)
-    _share_axis(axes, max(shares.min(axis=None), _LOWEST), shares.max(axis=None))
+    _share_axis(axes, max(shares.to_numpy().min(), _LOWEST), shares.to_numpy().max())
     figure.legend(loc="outside lower center", ncols=min(count, 4))
     return {title: figure}
 
