@@ -189,3 +189,14 @@ def test_two_spellings_of_one_node_are_named(case, usual, slip):
     links = f"from,to,time,cap\n1,{usual},1,9\n{slip},3,1,9\n1,3,5,9\n"
     with pytest.warns(InputWarning, match="spelled almost alike"):
         load(case(links_csv=links, demand_csv="o,d,trips\n1,3,５．５\n"))
+
+
+def test_the_users_own_folder_outranks_a_built_in_name(case, is_triangle, monkeypatch):
+    folder = case()
+    monkeypatch.chdir(folder.parent)
+    (folder.parent / "nine-node").mkdir()  # of results, say
+    assert len(load("nine-node").network.links) == 18
+    folder.rename("town")
+    is_triangle(load("./town"))
+    with pytest.warns(InputWarning, match="not the built-in case 'town'"):
+        is_triangle(load("town"))

@@ -58,8 +58,10 @@ def init(
         path /= "study.toml"
     if path.exists():
         raise InputError(f"{path} exists already. Give another name, or remove it.")
-    if case not in built_in_studies():  # a study's paths start from its own folder
-        case = Path(os.path.relpath(locate(case).resolve(), path.resolve().parent)).as_posix()
+    found = locate(case)
+    if found not in built_in_studies().values():  # a study's paths start from its own folder
+        relative = Path(os.path.relpath(found.resolve(), path.resolve().parent)).as_posix()
+        case = f"./{relative}" if relative in built_in_studies() else relative
     return _written(write_files({path: starter_study(case)}, ()))
 
 

@@ -69,6 +69,11 @@ def folder_files(folder: Path) -> list[Path]:
     return [file for file in files if not file.name.startswith((".", "~$"))]
 
 
+def has_links(folder: Path) -> bool:
+    """Whether this is a folder with a file that is named for links."""
+    return folder.is_dir() and any(parse_name(f).role == "links" for f in folder_files(folder))
+
+
 def matrix_files(folder: Path) -> list[Path]:
     """The files in a project's folder of matrices, if it has one."""
     return folder_files(folder / _MATRIX_FOLDER) if (folder / _MATRIX_FOLDER).is_dir() else []

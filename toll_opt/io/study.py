@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from toll_opt.errors import InputError, listing, unknown
+from toll_opt.io.files import has_links
 from toll_opt.io.reading import (
     CapacityPer,
     Columns,
@@ -18,6 +19,7 @@ from toll_opt.io.reading import (
     ZeroCapacity,
     checks_options,
     file_errors,
+    warn,
 )
 from toll_opt.io.schema import StudyFile
 from toll_opt.io.section import Section, SectionT, validate
@@ -148,11 +150,16 @@ def built_in_studies() -> dict[str, Path]:
 
 
 def locate(case: str | Path, study: Path | None = None) -> Path:
-    """The file or folder of a case, as named by the user or in a study. Built-in names win."""
+    """The file or folder of a case, as named by the user or in a study.
+
+    A built-in name means that case, unless the user has a folder of that name with links in it.
+    """
     built_in = built_in_studies()
-    if isinstance(case, str) and case in built_in:
-        return built_in[case]
     path = resolve(study, case) if study else Path(case)
+    if isinstance(case, str) and case in built_in:
+        if path.resolve().parent == _BUILT_IN.resolve() or not has_links(path):
+            return built_in[case]
+        warn(f"The folder {path} is read, not the built-in case '{case}'. Write ./{case} for it.")
     with file_errors(path):
         if str(case) and path.exists():
             return path
