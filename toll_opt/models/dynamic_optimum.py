@@ -12,6 +12,7 @@ from toll_opt.errors import InputError, TooLargeError
 from toll_opt.models.parts import new_block
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.dynamic import DynamicProblem
+from toll_opt.network.dynamic.cell_flows import cell_flows
 
 LARGEST = 60_000  # destinations × links × steps
 _TANGENTS = 24  # to a curved branch of the flow-density relation
@@ -50,6 +51,7 @@ def dynamic_optimum(
         arrived[t]: vehicles so far.
         total_travel_time, total_cost: expressions. The cost is in money, with schedule delay.
     """
+    problem.require_one_class("The dynamic optimum's linear program")
     steps = problem.steps if steps is None else steps
     if not 1 <= steps <= problem.steps:
         raise InputError(f"steps must be from 1 to the horizon's {problem.steps}, not {steps}.")
@@ -81,21 +83,24 @@ def waves(problem: DynamicProblem, steps: int) -> list[Wave]:
 
     Unrolled over the link's n cells, that is a sum of earlier inflows with the negative binomial
     weights of n successes at chance a. It is Newell's formula for the scheme itself, numerical
-    diffusion included. The receiving flow gives the same backwards.
+    diffusion included. The receiving flow gives the same backwards. On a link shorter than a step,
+    a share of the entrants may leave at once.
     """
-    network = problem.network
-    cells = problem.cells
+    flows = cell_flows(problem.network, problem.time_step)
     found = []
-    for at, link in enumerate(network.links):
-        length = cells.length[at]
-        count = int(cells.per_link[at])
-        for forward, branch in (True, network.relation.free), (False, network.relation.congested):
+    for at, link in enumerate(problem.network.links):
+        count = int(problem.cells.per_link[at])
+        for forward, branch in (True, flows.free), (False, flows.congested):
+            if forward and (passing := flows.passing[at]):
+                found.append(
+                    Wave(link, True, np.array([passing, 1 - passing]), np.zeros(steps + 1))
+                )
+                continue
             bend = branch.bend[at]
             touching = np.linspace(0, branch.reach[at], _TANGENTS if bend else 1, endpoint=False)
             for x in touching.tolist():
-                chance = min((branch.speed[at] - 2 * bend * x) * problem.time_step / length, 1.0)
-                free = bend * x**2 * problem.time_step
-                free += 0.0 if forward else chance * network.relation.jam_density[at] * length
+                chance = min(branch.speed[at] - 2 * bend * x, 1.0)
+                free = bend * x**2 + (0.0 if forward else chance * flows.room[at])
                 found.append(Wave(link, forward, *_unrolled(count, chance, free, steps)))
     return found
 
@@ -137,6 +142,7 @@ def _add_links(block: Any, problem: DynamicProblem, usable: list[tuple[str, str]
     """The counts; capacity; and that no vehicle passes more than one cell in a step."""
     network = problem.network
     moments = block.moments
+    passing = cell_flows(network, problem.time_step).passing
     block.inflow = pyo.Var(usable, moments, within=pyo.NonNegativeReals)
     block.outflow = pyo.Var(usable, moments, within=pyo.NonNegativeReals)
     block.ready = pyo.Var(usable, moments, within=pyo.NonNegativeReals)
@@ -144,11 +150,11 @@ def _add_links(block: Any, problem: DynamicProblem, usable: list[tuple[str, str]
     for at, link in enumerate(network.links):
         ends = [end for end, other in usable if other == link]
         capacity = float(network.relation.capacity[at] * problem.time_step)
-        cells = int(problem.cells.per_link[at])
+        cells = 0 if passing[at] else int(problem.cells.per_link[at])
         for t in moments:
             for count, flow in (block.entered, block.inflow), (block.left, block.outflow):
-                passing = sum(flow[end, link, t] for end in ends)
-                block.rows.add(count[link, t] == _before(count, link, t) + passing)
+                crossing = sum(flow[end, link, t] for end in ends)
+                block.rows.add(count[link, t] == _before(count, link, t) + crossing)
                 block.rows.add(count[link, t] - _before(count, link, t) <= capacity)
             for end in ends:
                 reaching = block.inflow[end, link, t - cells] if t > cells else 0.0

@@ -138,10 +138,20 @@ def test_gridlock_is_reported_with_its_links():
 
 
 @pytest.mark.parametrize("loader", ["cell-transmission", "whole-link"])
-def test_a_link_shorter_than_a_step_takes_one_and_is_reported(loader):
-    outcome = run(roads({"ab": 30, "bc": 30}, length=[2, 0]), {"ac": 10}, loader=loader)
-    assert outcome.total_travel_time == pytest.approx(600 * 2.1)
-    assert "lengthened, by up to 0.1 min: b-c" in outcome.notes[0]
+@pytest.mark.parametrize("lengths", [[0, 2, 0], [0.03, 2, 0.07], [0.02, 0.05, 0.01]])
+def test_connectors_and_short_links_keep_their_free_flow_time(loader, lengths):
+    network = roads({"ab": 30, "bc": 30, "cd": 30}, length=lengths)
+    outcome = run(network, {"ad": 10}, loader=loader)
+    assert outcome.total_travel_time == pytest.approx(600 * sum(lengths), rel=1e-3)
+    assert not outcome.notes
+
+
+@pytest.mark.parametrize("length", [0, 0.04])
+def test_a_short_link_keeps_its_capacity(length):
+    network = roads({"ab": 30, "bc": 10, "cd": 30}, length=[2, length, 1])
+    outcome = run(network, {"ad": 25}, times=(0, 20))
+    queueing = 500 * (500 / 10 - 20) / 2
+    assert outcome.total_travel_time == pytest.approx(500 * (3 + length) + queueing, rel=3e-3)
 
 
 def test_a_loading_too_large_for_memory_is_refused():

@@ -87,6 +87,11 @@ class ScheduleDelay:
             raise InputError(f"The arrival window {self.window} ends before it starts. Swap them.")
         object.__setattr__(self, "window", tuple(window.tolist()))
 
+    def slope(self, arrival: FloatArray) -> FloatArray:
+        """What arriving a unit of time later adds to the cost, for each time of arrival."""
+        start, end = self.window
+        return np.where(arrival < start, -self.early, np.where(arrival > end, self.late, 0.0))
+
     def cost(self, arrival: FloatArray) -> FloatArray:
         """In money, for each time of arrival."""
         start, end = self.window

@@ -20,7 +20,8 @@ class Cells(NamedTuple):
     Attributes:
         first: link a has cells first[a] to first[a + 1] − 1, from upstream down.
         length: of one cell of each link.
-        stretched: links that a wave would cross within a step. Each is made one step long.
+        stretched: links that a wave would cross within a step. Each has one cell, which is
+            a step long.
     """
 
     first: IntArray
@@ -53,6 +54,7 @@ class DynamicNetwork(Network):
         no_through: Iterable[object] = (),
         virtual: ArrayLike = False,
         coordinates: Mapping[str, tuple[float, float]] | None = None,
+        geometry: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         tails = list(from_nodes)
         self.relation = _widened(relation, len(tails))
@@ -73,6 +75,7 @@ class DynamicNetwork(Network):
             no_through=no_through,
             virtual=virtual,
             coordinates=coordinates,
+            geometry=geometry,
         )
         self.relation.check(self.links)
         self.free_flow_time: FloatArray = delay.free_flow_time

@@ -9,11 +9,13 @@ import numpy as np
 
 from toll_opt.errors import InputError, listing
 from toll_opt.network.arrays import FloatArray, IntArray, read_only, require_numbers, set_fields
+from toll_opt.network.classes import TravellerClass, check_together
 from toll_opt.network.constraints import Pair
 from toll_opt.network.demand import pair_name
+from toll_opt.network.dynamic.classes import Group, groups_of
 from toll_opt.network.dynamic.demand import DynamicDemand, ScheduleDelay, steps_in
 from toll_opt.network.dynamic.graph import Cells, DynamicNetwork
-from toll_opt.network.paths import has_route
+from toll_opt.network.paths import has_route, least_costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,11 @@ class DynamicProblem:
         paths: the links of each named path. An OD pair with paths here uses only those; the paths
             of any other pair are generated.
         time_unit: a label for tables and plots.
+        classes: travellers who differ, each with its own value of time. `demand` counts the
+            vehicles of all. A class with a demand of its own takes that many of each OD pair's
+            trips, and those with shares divide the rest. Capacities count car equivalents.
+        closed: links that nobody may use.
+        penalties: by link, a cost in time that every traveller feels but does not spend.
     """
 
     network: DynamicNetwork
@@ -40,6 +47,9 @@ class DynamicProblem:
     paths: Mapping[str, Sequence[str]] = field(default_factory=dict)
     name: str = "problem"
     time_unit: str = "min"
+    classes: Sequence[TravellerClass] = ()
+    closed: Sequence[str] = ()
+    penalties: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         names = ["time_step", "horizon", "value_of_time"]
@@ -64,6 +74,27 @@ class DynamicProblem:
             raise InputError("Two paths have the same links. Give each path once.")
         for name, links in self.paths.items():
             self.path_pair(name, links)
+        self._check_travellers()
+
+    def _check_travellers(self) -> None:
+        if isinstance(self.closed, str):
+            raise InputError(f"Give closed as a list of links, such as ['{self.closed}'].")
+        set_fields(self, classes=tuple(self.classes))
+        set_fields(self, closed=tuple(map(str, self.closed)))
+        check_together(self.classes)
+        if self.classes and self.value_of_time != 1:
+            raise InputError(
+                "The problem has a value_of_time, and so has each class. Leave out the problem's."
+            )
+        ends = self.pair_origin, self.pair_destination
+        for group in {group.name: group for group in self.groups if group.banned.any()}.values():
+            cost = least_costs(self.network, np.where(group.banned, np.inf, 1.0), *ends)
+            if (cut_off := np.flatnonzero(np.isinf(cost) & (group.share > 0))).size:
+                pairs = listing(pair_name(self.demand.pairs[k]) for k in cut_off)
+                raise InputError(
+                    f"Bans and closed links leave class '{group.name}' no route for these OD "
+                    f"pairs: {pairs}. Open a link, or take those trips out."
+                )
 
     def replace(self, **changes: Any) -> "DynamicProblem":
         """A copy with some fields changed."""
@@ -78,6 +109,29 @@ class DynamicProblem:
     def cells(self) -> Cells:
         """The network's links, divided for this time step."""
         return self.network.cells(self.time_step)
+
+    @cached_property
+    def groups(self) -> tuple[Group, ...]:
+        """The classes, split by value of time. Without classes, all travellers are one group."""
+        network = self.network
+        closed = np.zeros(len(network.links), bool)
+        closed[network.positions(self.closed)] = True
+        penalty = network.link_vector(self.penalties)
+        if self.classes:
+            groups = list(groups_of(self.classes, network, self.demand))
+        else:
+            everyone = [TravellerClass("all", self.value_of_time, share=1.0)]
+            (group,) = groups_of(everyone, network, self.demand)
+            groups = [group._replace(fixed_cost=network.fixed_cost)]
+        return tuple(
+            group._replace(banned=group.banned | closed, fixed_cost=group.fixed_cost + penalty)
+            for group in groups
+        )
+
+    def require_one_class(self, feature: str) -> None:
+        """Refuse classes, closed links and penalties for a feature that would ignore them."""
+        if used := [name for name in ("classes", "closed", "penalties") if getattr(self, name)]:
+            raise InputError(f"{feature} can't honour the problem's {listing(used)}. Remove them.")
 
     @cached_property
     def departures(self) -> FloatArray:
@@ -120,10 +174,12 @@ class DynamicProblem:
         return self._pair_index[pair]
 
 
-def require_dynamic(problem: object) -> None:
-    """Refuse a static problem, and say how to convert it."""
+def require_dynamic(problem: object, *, classes: bool = False) -> None:
+    """Refuse a static problem, and say how to convert it. Classes too, unless they are taken."""
     if not isinstance(problem, DynamicProblem):
         raise InputError(
             f"This needs a DynamicProblem, not a {type(problem).__name__}. "
             "Conversion().apply(problem) makes one from a static problem."
         )
+    if not classes:
+        problem.require_one_class("This model")

@@ -4,11 +4,15 @@ Cells hold totals only. Who the vehicles are is kept by element: what entered in
 joins the element's `front` in order of entry as the last cell offers it. So the work of a step is
 cells + legs, not cells × paths. Each stage loops over the whole network, as a call costs more than
 a link's arithmetic.
+
+A step has two rounds. First those who were already on a link move, by the node model. Then those
+who just entered a link shorter than a step go on, as far as the room left over allows.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from toll_opt.network.arrays import FloatArray, IntArray
 from toll_opt.oracles.dynamic.routes import Legs
@@ -17,6 +21,11 @@ from toll_opt.solvers.jit import Kernel
 
 _TRACE = 1e-12  # a cell sends so few vehicles whole, or their tail would never end
 _ROUNDS = 30  # of sharing out the full links, which mostly takes two
+_AGREED = 1e-10  # the change in a round, as a share of capacity, at which sharing out ends
+_ROUND_OFF = 1e-12  # relative
+
+# What limited a leg's passage through a short link.
+BY_ENTRANTS, BY_NEXT_LINK, BY_CAPACITY = 0, 1, 2
 
 
 class Roads(NamedTuple):
@@ -27,17 +36,34 @@ class Roads(NamedTuple):
     congested: FloatArray
     room: FloatArray  # in one cell
     capacity: FloatArray  # by element; a queue has that of its link
+    passing: FloatArray  # the share of unhindered entrants who leave in the same step
+
+
+class Junctions(NamedTuple):
+    """What depends on both the roads and the paths."""
+
+    priority: FloatArray  # by turn: its weight in sharing out a full link
+    short_legs: IntArray  # those on short links, each before the leg that follows it
+    short_link: IntArray  # by short leg: the link that it is on
+    next_link: IntArray  # by short leg: −1 at the end of a trip
 
 
 class State(NamedTuple):
+    """The traffic, and room for the workings of a step."""
+
     cells: FloatArray
-    entries: FloatArray  # by step and leg
+    entries: FloatArray  # by step and leg: those who entered and did not pass straight through
+    stayed: FloatArray  # by step and element: the sum of those
     front: FloatArray  # by leg: the vehicles that are next to leave
-    front_total: FloatArray  # by element, as are the next three
+    front_total: FloatArray  # by element, as are the next six
     batch: IntArray  # the earliest step whose entrants have not all joined the front
     batch_left: FloatArray
+    batch_part: FloatArray  # the part of that batch that joined in this step
     sending: FloatArray
-    supply: FloatArray  # by link, as are the next two
+    outflow: FloatArray  # in the first round
+    spare: FloatArray  # the capacity left after it
+    supply: FloatArray  # by link, as are the next three
+    passing: FloatArray
     requested: FloatArray
     full: IntArray
     share: FloatArray  # by turn, as are the next two: its part of the element's front
@@ -45,22 +71,77 @@ class State(NamedTuple):
     wanted: FloatArray
 
 
+class Tape(NamedTuple):
+    """What `cell_adjoint` must know of each step, a row each. With no rows, nothing is kept."""
+
+    cells: FloatArray  # at the start of the step, as are the next two
+    batch: IntArray
+    batch_left: FloatArray
+    batch_part: FloatArray
+    front: FloatArray  # once filled, as is the next
+    front_total: FloatArray
+    share: FloatArray
+    outflow: FloatArray
+    binding: IntArray  # by element: the turn that held it back, or −1
+    passing: FloatArray
+    passed: FloatArray  # by short leg, as is the next
+    limit: IntArray
+
+
 @Kernel
-def load(roads: Roads, legs: Legs, trips: Trips, state: State, counts: Counts) -> int:
+def load(
+    roads: Roads,
+    junctions: Junctions,
+    legs: Legs,
+    trips: Trips,
+    state: State,
+    counts: Counts,
+    tape: Tape,
+) -> int:
     """Run until the network empties, locks or meets the horizon. Returns the steps run."""
     for step in range(counts.inflow.shape[0]):
+        taping = step < tape.front.shape[0]
         state.entries[step, :] = 0.0
         if step < trips.period.size:
             _depart(legs, trips, state, counts, step)
         _offer(roads, state)
-        _fill_fronts(legs, state, counts, step)
+        _fill_fronts(legs, state, step)
         _request(legs, state)
-        _share_full_links(roads, legs, state)
+        _share_full_links(roads, junctions.priority, legs, state)
+        if taping:
+            _record(legs, state, tape, step)
         _pass_nodes(legs, state, counts, step)
+        _open_short_links(roads, state, counts, step)
+        _pass_short_links(junctions, legs, state, counts, tape, step)
+        if taping:
+            _copy(state.outflow, tape.outflow[step])
+            _copy(state.passing, tape.passing[step])
         moved = _advance_cells(roads, state, counts, step)
         if step + 1 >= trips.period.size and moved < trips.negligible:
             return step + 1
     return int(counts.inflow.shape[0])
+
+
+def _copy(source: NDArray[Any], target: NDArray[Any]) -> None:
+    for position in range(source.size):
+        target[position] = source[position]
+
+
+def _record(legs: Legs, state: State, tape: Tape, step: int) -> None:
+    _copy(state.cells, tape.cells[step])
+    _copy(state.batch, tape.batch[step + 1])
+    _copy(state.batch_left, tape.batch_left[step + 1])
+    _copy(state.batch_part, tape.batch_part[step])
+    _copy(state.front, tape.front[step])
+    _copy(state.front_total, tape.front_total[step])
+    _copy(state.share, tape.share[step])
+    for element in range(state.sending.size):
+        least = state.sending[element] * (1 - _ROUND_OFF)
+        tape.binding[step, element] = -1
+        for turn in range(legs.first_turn[element], legs.first_turn[element + 1]):
+            if state.allowed[turn] < least:
+                least = state.allowed[turn]
+                tape.binding[step, element] = turn
 
 
 def _depart(legs: Legs, trips: Trips, state: State, counts: Counts, step: int) -> None:
@@ -71,6 +152,7 @@ def _depart(legs: Legs, trips: Trips, state: State, counts: Counts, step: int) -
         if vehicles > 0:
             state.entries[step, legs.start[path]] = vehicles
             counts.inflow[step, trips.queue[path]] += vehicles
+            state.stayed[step, trips.queue[path]] += vehicles
 
 
 def _branch(shape: FloatArray, link: int, vehicles: float) -> float:
@@ -93,21 +175,23 @@ def _offer(roads: Roads, state: State) -> None:
         state.sending[links + link] = roads.capacity[link]
 
 
-def _fill_fronts(legs: Legs, state: State, counts: Counts, step: int) -> None:
+def _fill_fronts(legs: Legs, state: State, step: int) -> None:
     """Bring each front up to what can be sent, oldest entrants first."""
     for element in range(state.sending.size):
         low = legs.first_leg[legs.first_turn[element]]
         high = legs.first_leg[legs.first_turn[element + 1]]
         latest = step if element >= state.supply.size else step - 1  # a queue takes no time
         lacking = state.sending[element] - state.front_total[element]
+        state.batch_part[element] = 0.0
         while lacking > 0 and state.batch[element] <= latest:
             batch = state.batch[element]
             left = state.batch_left[element]
-            entered = counts.inflow[batch, element]
+            entered = state.stayed[batch, element]
             if left * entered > lacking:
                 part = lacking / entered
                 lacking = 0.0
                 state.batch_left[element] = left - part
+                state.batch_part[element] = part
             else:
                 part = left
                 lacking = lacking - left * entered
@@ -147,7 +231,7 @@ def _total(values: FloatArray, low: int, high: int) -> float:
     return total
 
 
-def _share_full_links(roads: Roads, legs: Legs, state: State) -> None:
+def _share_full_links(roads: Roads, priority: FloatArray, legs: Legs, state: State) -> None:
     """The node model. What one full link withholds from an element frees room on the others."""
     count = 0
     for link in range(state.supply.size):
@@ -157,46 +241,50 @@ def _share_full_links(roads: Roads, legs: Legs, state: State) -> None:
     for _ in range(_ROUNDS):
         change = 0.0
         for link in state.full[:count]:
-            change = max(change, _merge(roads, legs, state, link, True))
-        if change < 1e-10:
+            change = max(change, _merge(roads, priority, legs, state, link, True))
+        if change < _AGREED:
             break
-    # A round that only lowers flows leaves no link overfilled, even if the others didn't settle.
+    # A round that only lowers flows leaves no link overfilled, even if the others didn't agree.
     for link in state.full[:count]:
-        _merge(roads, legs, state, link, False)
+        _merge(roads, priority, legs, state, link, False)
 
 
-def _merge(roads: Roads, legs: Legs, state: State, link: int, may_rise: bool) -> float:
+def _merge(
+    roads: Roads, priority: FloatArray, legs: Legs, state: State, link: int, may_rise: bool
+) -> float:
     """Share a link's supply among the turns into it. Returns the largest relative change."""
     feeders = legs.feeders[legs.first_feeder[link] : legs.first_feeder[link + 1]]
     for turn in feeders:
         element = legs.turn_element[turn]
         outflow = _outflow(legs.first_turn, state.allowed, element, turn)
         state.wanted[turn] = state.share[turn] * min(outflow, state.sending[element])
-    level = _fair_level(roads, legs, state, feeders, state.supply[link])
+    level = _fair_level(priority, state, feeders, state.supply[link])
     change = 0.0
     for turn in feeders:
         element = legs.turn_element[turn]
-        granted = level * roads.capacity[element]
+        granted = level * priority[turn]
         allowed = state.sending[element]
         if granted < state.share[turn] * allowed:
             allowed = granted / state.share[turn]
-        change = max(change, abs(allowed - state.allowed[turn]) / roads.capacity[element])
+        change = max(
+            change,
+            abs(allowed - state.allowed[turn]) / min(priority[turn], roads.capacity[element]),
+        )
         state.allowed[turn] = allowed if may_rise else min(allowed, state.allowed[turn])
     return change
 
 
-def _fair_level(roads: Roads, legs: Legs, state: State, feeders: IntArray, supply: float) -> float:
-    """The level λ at which Σ min(wanted, λ·capacity) over the feeders uses up the supply."""
+def _fair_level(priority: FloatArray, state: State, feeders: IntArray, supply: float) -> float:
+    """The level λ at which Σ min(wanted, λ·priority) over the feeders uses up the supply."""
     level = 0.0
     for _ in range(feeders.size + 1):
         left = supply
         weight = 0.0
         for turn in feeders:
-            capacity = roads.capacity[legs.turn_element[turn]]
-            if state.wanted[turn] <= level * capacity:
+            if state.wanted[turn] <= level * priority[turn]:
                 left -= state.wanted[turn]
             else:
-                weight += capacity
+                weight += priority[turn]
         if weight == 0:
             return np.inf
         if left / weight <= level:
@@ -219,6 +307,7 @@ def _pass_nodes(legs: Legs, state: State, counts: Counts, step: int) -> None:
     front = state.front
     for element in range(state.sending.size):
         outflow = min(state.sending[element], _outflow(legs.first_turn, state.allowed, element, -1))
+        state.outflow[element] = max(outflow, 0.0)
         if outflow <= 0:
             continue
         counts.outflow[step, element] = outflow
@@ -235,33 +324,87 @@ def _pass_nodes(legs: Legs, state: State, counts: Counts, step: int) -> None:
                     entries[np.uint64(legs.next_leg[leg])] += leaving
 
 
+def _open_short_links(roads: Roads, state: State, counts: Counts, step: int) -> None:
+    """Find the room left over, and the share of each link's entrants who have time to leave.
+
+    They must first wait for those whom the first round left behind.
+    """
+    for link in range(roads.room.size):
+        state.stayed[step, link] = counts.inflow[step, link]
+        state.supply[link] = max(state.supply[link] - counts.inflow[step, link], 0.0)
+        state.passing[link] = roads.passing[link]
+        if roads.passing[link] > 0:
+            outflow = state.outflow[link]
+            state.spare[link] = max(roads.capacity[link] - outflow, 0.0)
+            behind = state.cells[roads.first_cell[link]] - outflow
+            if behind > _ROUND_OFF * roads.capacity[link]:
+                wait = behind / outflow if outflow > 0 else 1.0
+                state.passing[link] = max(roads.passing[link] - wait, 0.0)
+
+
+def _pass_short_links(
+    junctions: Junctions, legs: Legs, state: State, counts: Counts, tape: Tape, step: int
+) -> None:
+    """Send this step's entrants on along their paths, upstream legs first."""
+    entries = state.entries[step]
+    taping = step < tape.front.shape[0]
+    for k in range(junctions.short_legs.size):
+        leg = junctions.short_legs[k]
+        if entries[leg] == 0:
+            continue
+        link = junctions.short_link[k]
+        onward = junctions.next_link[k]
+        passed = state.passing[link] * entries[leg]
+        limit = BY_ENTRANTS
+        if state.spare[link] < passed:
+            passed = state.spare[link]
+            limit = BY_CAPACITY
+        if onward >= 0:
+            if state.supply[onward] < passed:
+                passed = state.supply[onward]
+                limit = BY_NEXT_LINK
+            state.supply[onward] -= passed
+            entries[legs.next_leg[leg]] += passed
+            state.stayed[step, onward] += passed
+            counts.inflow[step, onward] += passed
+        state.spare[link] -= passed
+        entries[leg] -= passed
+        state.stayed[step, link] = max(state.stayed[step, link] - passed, 0.0)
+        counts.outflow[step, link] += passed
+        if taping:
+            tape.passed[step, k] = passed
+            tape.limit[step, k] = limit
+
+
 def _advance_cells(roads: Roads, state: State, counts: Counts, step: int) -> float:
     """Move traffic within each link. Returns all that crossed the edge of a cell."""
     moved = 0.0
     for link in range(roads.room.size):
         cells = state.cells[roads.first_cell[link] : roads.first_cell[link + 1]]
-        entering = counts.inflow[step, link]
+        entering = state.stayed[step, link]
         for cell in range(cells.size - 1):
             receiving = _branch(roads.congested, link, roads.room[link] - cells[cell + 1])
             leaving = min(_sending(roads.free, link, cells[cell]), receiving)
             cells[cell] += entering - leaving
             moved = moved + entering
             entering = leaving
-        cells[-1] += entering - counts.outflow[step, link]
+        cells[-1] += entering - state.outflow[link]
         moved += entering + counts.outflow[step, link]
     return moved
 
 
 @Kernel
-def passage_times(counts: Counts, capacity: FloatArray, horizon: int, times: FloatArray) -> None:
+def passage_times(
+    counts: Counts, capacity: FloatArray, negligible: FloatArray, horizon: int, times: FloatArray
+) -> None:
     """How long the middle entrant of each step stays on each element, from the cumulative curves.
 
     One who has not left by the horizon is taken to leave after it, with those ahead at capacity.
+    Nobody waits for the last `negligible` vehicles ahead, which are the scheme's smeared tail.
     """
     steps = times.shape[1]
     for element in range(times.shape[0]):
-        # The last vehicle of a platoon would wait for the scheme's smeared tail: ignore its end.
-        entered = -1e-4 * capacity[element]
+        entered = -negligible[element]
         gone = 0.0
         leave = 0
         for step in range(steps):

@@ -8,7 +8,11 @@ from toll_opt.solvers.jit import Kernel
 
 @Kernel
 def project(
-    first_path: IntArray, share: FloatArray, target: FloatArray, memory: float, moved: FloatArray
+    first_path: IntArray,
+    share: FloatArray,
+    target: FloatArray,
+    memory: FloatArray,
+    moved: FloatArray,
 ) -> None:
     """Replace `target` by the nearest shares, each period's less what those before have moved.
 
@@ -23,7 +27,9 @@ def project(
                 target[path, period] -= moved[path]
             _onto_simplex(target[low:high, period])
             for path in range(low, high):
-                moved[path] = memory * (moved[path] + target[path, period] - share[path, period])
+                moved[path] = memory[period] * (
+                    moved[path] + target[path, period] - share[path, period]
+                )
 
 
 def _onto_simplex(values: FloatArray) -> None:

@@ -1,34 +1,64 @@
 """Load, price and re-route until the gap is closed."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from toll_opt import progress
+from toll_opt.errors import InputError, listing
 from toll_opt.network.arrays import FloatArray
-from toll_opt.oracles.dynamic.choice import Deterministic, RouteChoice, Split
+from toll_opt.network.demand import pair_name
+from toll_opt.network.dynamic.classes import Group
+from toll_opt.oracles.dynamic.choice import (
+    DepartureChoice,
+    Deterministic,
+    Logit,
+    RouteChoice,
+    Split,
+)
 from toll_opt.oracles.dynamic.finder import PathFinder
+from toll_opt.oracles.dynamic.journeys import Costs, travel
 from toll_opt.oracles.dynamic.loaders import Loader
-from toll_opt.oracles.dynamic.mover import Mover
-from toll_opt.oracles.dynamic.route_kernels import Prices, follow
-from toll_opt.oracles.dynamic.routes import Routes
+from toll_opt.oracles.dynamic.mover import FAR, Mover
+from toll_opt.oracles.dynamic.route_kernels import Prices
+from toll_opt.oracles.dynamic.routes import Path, Routes
 from toll_opt.oracles.dynamic.tariff import Tariff
+from toll_opt.oracles.dynamic.timing import Timer, Timing, TimingMover
 from toll_opt.oracles.dynamic.traffic import Loading
+from toll_opt.oracles.dynamic.travellers import Travellers
 
-_SETTLING = 10  # loadings over which the total time must hold still
+_STILL = 10  # loadings over which the total time must hold still
+_ALL_BUT_EXACT = 0.01  # the share of the gap asked for, within which it need not
 _ROUGH = 0.05  # the logit gap below which costs are worth searching for paths
+_SEARCH_SPACING = 8  # searches for paths are this many times closer than the run is long ...
+_LONGEST_WAIT = 15  # ... but no more loadings apart than this
+_ROUND_OFF = 1e-9  # relative
+_BANNED = 1e15  # the cost of a link to a class that may not use it
+_REPORT = 25  # loadings between messages
 
 
 class Start(NamedTuple):
+    """What each path takes of the demand's own departures, by column of `Travellers`.
+
+    A pair's shares sum to 1, unless times of departure are chosen.
+    """
+
     routes: Routes
     share: FloatArray
 
 
+class Movers(NamedTuple):
+    """What moves travellers among paths, and among periods if they may choose."""
+
+    paths: Mover
+    times: TimingMover | None
+
+
 @dataclass(frozen=True, eq=False)
 class Point:
-    """Path shares, and all that follows from them. `tolls` is by link, `least_cost` by OD pair."""
+    """Choices, and all that follows from them. `tolls` is by link, `least_cost` by OD pair."""
 
     split: Split
     loading: Loading
@@ -36,33 +66,59 @@ class Point:
     least_cost: FloatArray
     gap: float
     total_time: float
+    costs: Costs
+    timing: Timing | None
+
+    @property
+    def start(self) -> Start:
+        """The choices alone, from which another run can go on."""
+        routes = self.split.routes
+        multiple = self.timing.multiple[routes.pair] if self.timing else 1.0
+        return Start(routes, self.split.share * multiple)
 
 
 class Equilibrium:
-    """One run. Departures share a choice of path in periods, priced at their middle."""
+    """One run. Those of a class who depart in a period choose alike, by its mean costs."""
 
-    def __init__(self, loader: Loader, tariff: Tariff, choice: RouteChoice, period: int) -> None:
+    def __init__(
+        self,
+        loader: Loader,
+        tariff: Tariff,
+        choice: RouteChoice,
+        period: int,
+        departure: DepartureChoice | None = None,
+    ) -> None:
         self.loader = loader
         self.tariff = tariff
         self.choice = choice
-        self.problem = problem = loader.problem
-        self.finder = PathFinder(problem)
-        steps = problem.departures.shape[1]
-        firsts = np.arange(0, steps, period)
-        self.period = np.arange(steps) // period
-        self.leaving: FloatArray = (firsts + np.minimum(firsts + period, steps)) / 2
-        self.demand: FloatArray = np.add.reduceat(problem.departures, firsts, axis=1)
-        self._lag = loader.lag / period
+        self.departure = departure
+        self.problem = loader.problem
+        self.finder = PathFinder(self.problem)
+        self.travellers = Travellers(self.problem, period)
+        self.timer = departure and Timer(self.problem, self.travellers, departure)
         self.loadings = 0
+        self._blurs = np.random.default_rng(0)  # the same in every run
+        self._lag = loader.lag / period
 
-    def cold_start(self) -> Start:
+    def cold_start(self, alternatives: int | None = None) -> Start:
         """Equal shares of the given paths, or of the cheapest at free flow."""
         links = self.loader.length.size
         time = np.append(self.loader.free_flow_time, np.zeros(links))[:, None]
-        count = 1 if isinstance(self.choice, Deterministic) else self.choice.alternatives
-        routes = Routes(self.finder.quickest(self.prices(time, np.zeros((links, 1))), count), links)
-        share = 1 / np.diff(routes.first_path)[routes.pair]
-        return Start(routes, np.repeat(share[:, None], self.leaving.size, axis=1))
+        usual = 1 if isinstance(self.choice, Deterministic) else self.choice.alternatives
+        paths: dict[Path, int] = {}
+        for group in self.travellers.groups:
+            prices = self.prices(time, np.zeros((links, 1)), group)
+            paths |= self.finder.quickest(prices, alternatives or usual)
+        routes = Routes(paths, links)
+        opened = np.ones((len(routes), self.travellers.demand.shape[1]))
+        if (banned := self.travellers.banned(routes)) is not None:
+            opened[banned] = 0.0
+        count = routes.by_pair(np.add, opened)
+        if not count.all():
+            pairs = self.problem.demand.pairs
+            shut = listing(pair_name(pairs[k]) for k in np.flatnonzero(~count.all(axis=1)))
+            raise InputError(f"A class is banned from every path of {shut}. Leave it a way.")
+        return Start(routes, opened / count[routes.pair])
 
     def solve(self, start: Start, most_loadings: int, *, eager: bool) -> Point:
         """The first point within the gap, or else the best. Its gap counts every path there is.
@@ -70,95 +126,201 @@ class Equilibrium:
         Args:
             eager: look for new paths on the way, and not only once the gap is closed.
         """
-        mover = Mover(self.choice, self._lag)
-        totals = deque[float](maxlen=_SETTLING)
-        best = point = self._widened(self._load(*start)) if eager else self._load(*start)
-        searched = eager
-        next_search = 1
+        movers = self.movers()
+        totals = deque[float](maxlen=_STILL)
+        best = point = self.load(start)
+        next_search = 0
         try:
             while True:
                 totals.append(point.total_time)
-                done = self._settled(point, totals) or self.loadings >= most_loadings
+                done = self._at_rest(point, totals) or self.loadings >= most_loadings
                 due = eager and self.loadings > next_search and self._worth_searching(point)
-                if not searched and (done or due):
-                    point = self._widened(point)
-                    searched = True
-                    next_search = self.loadings + min(self.loadings // 8, 15)
-                if searched and self._settled(point, totals):
+                if done or due:
+                    point = self.widened(point) if done else self.explored(point, movers)
+                    wait = min(self.loadings // _SEARCH_SPACING, _LONGEST_WAIT)
+                    next_search = self.loadings + wait
+                if done and self._at_rest(point, totals):
                     return point
-                if searched and (point.gap < best.gap or not eager):
+                if len(totals) == 1 or ((done or due) and (point.gap < best.gap or not eager)):
                     best = point
                 if self.loadings >= most_loadings or progress.interrupted():
-                    return best
-                share = mover.move(point.split, point.gap)
-                point = self._load(point.split.routes, share)
-                searched = False
+                    return self.widened(best)
+                point = self.moved(point, movers)
         except KeyboardInterrupt:
             progress.interrupt()
             return best
 
-    def _settled(self, point: Point, totals: deque[float]) -> bool:
+    @property
+    def _has_rivals(self) -> bool:
+        """Whether it can be left open who takes which of two equal paths."""
+        return len(self.problem.demand.pairs) * len(self.travellers.groups) > 1
+
+    def is_far(self, start: Start) -> bool:
+        """Whether a start would be evened out in full, and so would save no time."""
+        return self._has_rivals and self.load(start).gap > FAR
+
+    def movers(self, evenness: float | None = None) -> Movers:
+        """What `moved` remembers from one move to the next. See `Mover` for `evenness`."""
+        evenness = evenness if self._has_rivals else evenness or 0.0
+        paths = Mover(self.choice, self._lag, self.travellers.periods, evenness)
+        return Movers(paths, TimingMover(self.timer) if self.timer else None)
+
+    def moved(self, point: Point, movers: Movers) -> Point:
+        """One step nearer the equilibrium, at the cost of a loading."""
+        routes = point.split.routes
+        share = movers.paths.move(point.split, point.gap)
+        if point.timing and movers.times:
+            share *= movers.times.move(point.timing)[routes.pair]
+        return self.load(Start(routes, share))
+
+    def _at_rest(self, point: Point, totals: deque[float]) -> bool:
         """A small deterministic gap can hide a slow drift, and a small toll's whole effect."""
-        if point.gap > self.choice.gap:
+        gap = self.choice.gap
+        if point.gap > gap:
             return False
-        if not isinstance(self.choice, Deterministic) or point.gap <= self.choice.gap / 100:
+        if not isinstance(self.choice, Deterministic) or point.gap <= _ALL_BUT_EXACT * gap:
             return True
-        spread = max(totals) - min(totals)
-        return len(totals) == _SETTLING and spread <= self.choice.gap * point.total_time
+        return len(totals) == _STILL and max(totals) - min(totals) <= gap * point.total_time
 
     def _worth_searching(self, point: Point) -> bool:
         """Under logit a path keeps some flow for good, so none is taken from a wild iterate."""
         return isinstance(self.choice, Deterministic) or point.gap < _ROUGH
 
-    def prices(self, time: FloatArray, tolls: FloatArray) -> Prices:
-        problem = self.problem
-        charge = tolls + problem.value_of_time * problem.network.fixed_cost[:, None]
-        return Prices(time / problem.time_step, charge, problem.value_of_time * problem.time_step)
+    def prices(self, time: FloatArray, tolls: FloatArray, group: Group) -> Prices:
+        """What a class meets on each link, for the search for paths."""
+        step = self.problem.time_step
+        fixed = group.value_of_time * group.fixed_cost + _BANNED * group.banned
+        charge = group.toll_factor * tolls + fixed[:, None]
+        return Prices(time / step, charge, group.value_of_time * step)
 
-    def _load(self, routes: Routes, share: FloatArray) -> Point:
-        loading = self.loader.load(routes, share, self.period)
-        point = self._price(routes, share, loading, self.tariff.on_links(loading))
+    def load(self, start: Start) -> Point:
+        """The traffic that these choices make, and its costs under the present tariff."""
+        cars = self.travellers.cars(*start)
+        loading = self.loader.load(start.routes, cars, self.travellers.period)
+        point = self.priced(start, loading)
         self.loadings += 1
-        if self.loadings % 25 == 0:
+        if self.loadings % _REPORT == 0:
             progress.report(f"Dynamic equilibrium: loading {self.loadings}, gap {point.gap:.1e}")
         return point
 
-    def _price(
-        self, routes: Routes, share: FloatArray, loading: Loading, tolls: FloatArray
-    ) -> Point:
-        problem = self.problem
-        steps, cost = travel(routes, self.prices(loading.time, tolls), self.leaving)
-        time = steps * problem.time_step
-        cost += problem.value_of_time * time + self.tariff.on_paths(routes)[:, None]
-        if problem.schedule_delay:
-            cost += problem.schedule_delay.cost(self.leaving * problem.time_step + time)
+    def priced(self, start: Start, loading: Loading, tolls: FloatArray | None = None) -> Point:
+        """The point of a loading that is already made. Its link tolls may be known too."""
+        routes, share = start
+        travellers = self.travellers
+        tolls = self.tariff.on_links(loading) if tolls is None else tolls
+        costs = self._costs(routes, loading, tolls)
+        cost = self._generalised(routes, costs.time, costs.delay, costs.paid)
         least = routes.by_pair(np.minimum, cost)
-        scale = np.maximum(least, problem.value_of_time * routes.by_pair(np.minimum, time))
+        quickest = travellers.value_of_time * travellers.for_all(
+            routes.by_pair(np.minimum, costs.time)
+        )
+        scale = np.maximum(least, quickest).clip(_ROUND_OFF * self.problem.time_step)
         own = routes.pair
-        split = Split(routes, share, self.demand[own], cost - least[own], scale[own])
-        total_time = float(np.vdot(split.flow, time))
-        return Point(split, loading, tolls, least, self.choice.distance(split), total_time)
+        demand = travellers.demand
+        if self.departure:
+            multiple = routes.by_pair(np.add, share)
+            share = share / multiple[own]
+            demand = demand * multiple
+        excess = cost - least[own]
+        split = Split(routes, share, demand[own], excess, scale[own], travellers.banned(routes))
+        gap = self.choice.distance(split)
+        timing = None
+        if self.timer:
+            expected = least + self.choice.expected_excess(split)
+            timing = self.timer.timing(split, costs, multiple, expected)
+            gap += timing.gap
+        total_time = float(np.vdot(split.flow, travellers.for_all(costs.time)))
+        return Point(split, loading, tolls, least, gap, total_time, costs, timing)
 
-    def _widened(self, point: Point) -> Point:
-        """The same traffic, with any cheaper paths added, unused as yet."""
-        split = point.split
+    def _costs(self, routes: Routes, loading: Loading, tolls: FloatArray) -> Costs:
+        step = self.problem.time_step
+        leaving = self.travellers.leaving
+        steps, paid = travel(routes, Prices(loading.time / step, tolls, 0.0), leaving.ravel())
+        arrival = steps + leaving.ravel()
+        weights = np.full(leaving.shape[1], 1 / leaving.shape[1])
+
+        def mean(table: FloatArray) -> FloatArray:
+            return (table.reshape(-1, weights.size) @ weights).reshape(len(routes), -1)
+
+        time = mean(steps) * step
+        delay = self.problem.schedule_delay
+        lateness = mean(delay.cost(arrival * step)) if delay else np.zeros(time.shape)
+        return Costs(time, lateness, mean(paid) + self.tariff.on_paths(routes)[:, None], arrival)
+
+    def untolled_cost(self, routes: Routes, time: FloatArray, delay: FloatArray) -> FloatArray:
+        """By path and column: what a trip costs society, in money."""
+        for_all = self.travellers.for_all
+        felt = for_all(time) + self.travellers.fixed_cost(routes)
+        return self.travellers.value_of_time * felt + for_all(delay)
+
+    def _generalised(
+        self, routes: Routes, time: FloatArray, delay: FloatArray, paid: FloatArray
+    ) -> FloatArray:
+        travellers = self.travellers
+        cost = self.untolled_cost(routes, time, delay)
+        cost += travellers.toll_factor * travellers.for_all(paid)
+        if (banned := travellers.banned(routes)) is not None:
+            cost[banned] = _BANNED
+        return cost
+
+    def widened(self, point: Point) -> Point:
+        """The same traffic, with all cheaper paths added, unused as yet."""
+        return self.with_paths(
+            point, self.cheaper_paths(point.split.routes, point.loading, point.tolls)
+        )
+
+    def explored(self, point: Point, movers: Movers) -> Point:
+        """The same traffic, with each OD pair's most promising new path.
+
+        While paths are evened out, one that is nearly the cheapest is used too. It is found by a
+        second search, in which each link's time is wrong by up to the evenness.
+        """
         routes = point.split.routes
-        bar = point.least_cost - 1e-9 * split.scale[routes.first_path[:-1]]
-        to_beat = np.where(self.demand > 0, bar, -np.inf)
-        prices = self.prices(point.loading.time, point.tolls)
-        found = self.finder.cheaper(prices, self.leaving, to_beat, self.tariff.path_tolls)
-        added = {path: pair for path, pair, _ in found if path not in routes.index}
+        added = self.cheaper_paths(
+            routes, point.loading, point.tolls, every=isinstance(self.choice, Logit)
+        )
+        if (blur := movers.paths.evenness) > self.choice.gap:
+            error = self._blurs.uniform(0.0, blur, (len(point.loading.time), 1))
+            blurred = replace(point.loading, time=point.loading.time * (1 + error))
+            added |= self.cheaper_paths(routes, blurred, point.tolls, every=False)
+        return self.with_paths(point, added)
+
+    def with_paths(self, point: Point, added: dict[Path, int]) -> Point:
+        """The same traffic with more paths, and without those that are of no use."""
         if not added:
             return point
+        split = point.split
         useful = ((split.share > 0) | (split.excess == 0)).any(axis=1)
         useful |= not isinstance(self.choice, Deterministic)
-        wider = routes.changed(np.flatnonzero(useful).tolist(), self.finder.given | added)
-        return self._price(wider, wider.carried(split.share, routes), point.loading, point.tolls)
+        wider = split.routes.changed(np.flatnonzero(useful).tolist(), self.finder.given | added)
+        start = Start(wider, wider.carried(point.start.share, split.routes))
+        return self.priced(start, point.loading, point.tolls)
 
+    def cheaper_paths(
+        self, routes: Routes, loading: Loading, tolls: FloatArray, *, every: bool = True
+    ) -> dict[Path, int]:
+        """Paths that beat all of `routes` for one who departs in the middle of some period.
 
-def travel(routes: Routes, prices: Prices, leaving: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The steps that each path takes and what its links charge, for each moment of departure."""
-    clock = np.tile(leaving, (len(routes), 1))
-    paid = np.zeros_like(clock)
-    follow.sized(clock.size)(routes.first_element, routes.elements, prices, clock, paid)
-    return clock - leaving, paid
+        Args:
+            every: if false, only the one that gains the most for each OD pair and class.
+        """
+        travellers = self.travellers
+        step = self.problem.time_step
+        leaving = travellers.leaving.mean(axis=1)
+        steps, paid = travel(routes, Prices(loading.time / step, tolls, 0.0), leaving)
+        delay = self.problem.schedule_delay
+        lateness = delay.cost((leaving + steps) * step) if delay else np.zeros(steps.shape)
+        paid += self.tariff.on_paths(routes)[:, None]
+        least = routes.by_pair(np.minimum, self._generalised(routes, steps * step, lateness, paid))
+        bar = least - _ROUND_OFF * (np.abs(least) + travellers.value_of_time * step)
+        to_beat = travellers.by_class(np.where(travellers.demand > 0, bar, -np.inf))
+        found: dict[Path, int] = {}
+        for k, group in enumerate(travellers.groups):
+            path_tolls = {
+                path: (pair, group.toll_factor * toll)
+                for path, (pair, toll) in self.tariff.path_tolls.items()
+            }
+            prices = self.prices(loading.time, tolls, group)
+            cheaper = self.finder.cheaper(prices, leaving, to_beat[:, k], path_tolls, every=every)
+            found |= {path: pair for path, pair, _ in cheaper if path not in routes.index}
+        return found

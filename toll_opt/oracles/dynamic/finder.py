@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
-from toll_opt.network.arrays import FloatArray
+from toll_opt.network.arrays import BoolArray, FloatArray, IntArray
 from toll_opt.network.dynamic import DynamicProblem
 from toll_opt.oracles.dynamic import route_kernels
 from toll_opt.oracles.dynamic.route_kernels import Graph, Prices, Walks
@@ -14,9 +16,12 @@ from toll_opt.oracles.dynamic.routes import Path
 from toll_opt.oracles.dynamic.tariff import given_paths
 
 _FAR = 1e30  # finite, so that it can be interpolated
+_TIE_BREAK = 1e-6  # of a step
 
 
 class Found(NamedTuple):
+    """A path that beat the cost asked of it."""
+
     path: Path
     pair: int
     cost: float  # at the first departure at which it is the cheapest
@@ -42,6 +47,7 @@ class PathFinder:
         first = np.searchsorted(network.tail[exits], np.arange(len(network.nodes) + 1))
         self._graph = Graph(network.tail, network.head, network.through, first, exits)
         self.given = given_paths(problem)
+        self._links: dict[int, tuple[IntArray, IntArray]] = {}
         closed = set(self.given.values())
         self._pairs: dict[int, list[int]] = defaultdict(list)
         for pair, destination in enumerate(problem.pair_destination.tolist()):
@@ -54,8 +60,14 @@ class PathFinder:
         leaving: FloatArray,
         to_beat: FloatArray,
         path_tolls: Mapping[Path, tuple[int, float]],
+        *,
+        every: bool = True,
     ) -> Iterator[Found]:
-        """Paths that cost less than `to_beat[pair, k]` for one who departs at `leaving[k]`."""
+        """Paths that cost less than `to_beat[pair, k]` for one who departs at `leaving[k]`.
+
+        Args:
+            every: if false, only that of the departure which gains the most.
+        """
         tolled: dict[int, dict[Path, float]] = defaultdict(dict)
         for path, (pair, toll) in path_tolls.items():
             tolled[pair][path] = toll
@@ -64,11 +76,18 @@ class PathFinder:
             size = prices.time.size + len(requests) * leaving.size
             to_go = np.full((self._graph.through.size, prices.time.shape[1]), _FAR)
             to_go[destination] = self._arrival_cost(to_go.shape[1])
-            route_kernels.costs_to_go.sized(size)(self._graph, prices, destination, to_go)
+            route_kernels.costs_to_go.sized(size)(
+                self._graph, prices, self._links_to(destination), to_go
+            )
             walks = self._walks(requests, to_beat)
             search = route_kernels.cheapest_paths.sized(size)
+            before = walks.to_beat.copy()
             search(self._graph, prices, (destination, to_go), leaving, walks)
-            yield from _distinct(requests, walks)
+            found = walks.found[:, :, 0] >= 0
+            if not every:
+                gain = np.subtract(before, walks.to_beat, out=np.zeros(before.shape), where=found)
+                found &= np.arange(leaving.size) == gain.argmax(axis=1)[:, None]
+            yield from _distinct(requests, walks, found)
 
     def quickest(self, prices: Prices, count: int) -> dict[Path, int]:
         """The given paths, and up to `count` of the cheapest for each other pair (Yen's way)."""
@@ -79,6 +98,22 @@ class PathFinder:
             best = {f.pair: f.path for f in sorted(found, key=lambda f: -f.cost)}
             known |= {path: (pair, np.inf) for pair, path in best.items()}
         return self.given | {path: pair for path, (pair, _) in known.items()}
+
+    def _links_to(self, destination: int) -> tuple[IntArray, IntArray]:
+        """The links that its trips may take, nearest it first, and the short ones among them."""
+        if destination not in self._links:
+            network = self.problem.network
+            opened = network.through[network.head] | (network.head == destination)
+            usable = np.flatnonzero(opened & (network.tail != destination))
+            # Every link is given some length, so that a connector too comes after what it feeds.
+            length = network.free_flow_time[usable] + _TIE_BREAK * self.problem.time_step
+            ends = (network.head[usable], network.tail[usable])
+            backwards = csr_array((length, ends), shape=(len(network.nodes),) * 2)
+            distance = dijkstra(backwards, indices=destination)[network.head[usable]]
+            usable = usable[np.argsort(distance, kind="stable")]
+            short = usable[network.free_flow_time[usable] < self.problem.time_step]
+            self._links[destination] = (usable, short)
+        return self._links[destination]
 
     def _arrival_cost(self, steps: int) -> FloatArray:
         delay = self.problem.schedule_delay
@@ -116,11 +151,11 @@ class PathFinder:
         return Walks(self.problem.pair_origin[pairs], prefix, bar, found, np.zeros(nodes, bool))
 
 
-def _distinct(requests: list[_Request], walks: Walks) -> Iterator[Found]:
-    rows, trips = np.nonzero(walks.found[:, :, 0] >= 0)
+def _distinct(requests: list[_Request], walks: Walks, found: BoolArray) -> Iterator[Found]:
+    rows, trips = np.nonzero(found)
     seen = set()
     for row, trip in zip(rows.tolist(), trips.tolist(), strict=True):
-        links = walks.found[row, trip].tolist()
-        if (path := tuple(links[: links.index(-1)])) not in seen:
+        links = walks.found[row, trip]
+        if (path := tuple(links[: (links == -1).argmax()].tolist())) not in seen:
             seen.add(path)
             yield Found(path, requests[row].pair, walks.to_beat[row, trip] + requests[row].toll)

@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,13 +11,15 @@ from toll_opt.errors import InputError, unknown
 from toll_opt.network.dynamic import DynamicProblem
 from toll_opt.network.dynamic.problem import require_dynamic
 from toll_opt.network.scalars import require_count, require_positive
-from toll_opt.oracles.dynamic.choice import Deterministic, Logit, RouteChoice
-from toll_opt.oracles.dynamic.equilibrium import Equilibrium, Start
+from toll_opt.oracles.dynamic.choice import DepartureChoice, Deterministic, Logit, RouteChoice
+from toll_opt.oracles.dynamic.equilibrium import Equilibrium, Point, Start
 from toll_opt.oracles.dynamic.loaders import LOADERS, LoaderName
 from toll_opt.oracles.dynamic.outcome import outcome_of
 from toll_opt.oracles.dynamic.tariff import Tariff
 from toll_opt.oracles.interface import READINGS, Outcome, Policy, require_signals
 from toll_opt.oracles.policies.fixed import FixedTolls
+
+_TRACE = 1e-9  # of the cold start's shares, kept in a warm one so that no pair is left empty
 
 
 class _State(NamedTuple):
@@ -27,17 +29,21 @@ class _State(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DynamicEquilibrium:
-    """Route choice in equilibrium with a network loading. It uses no random numbers.
+    """Travellers' choices in equilibrium with a network loading. No seed changes it.
 
-    An outcome's welfare is minus the value of all time, schedule delay and fixed link costs. Its
-    detail has `paths` and `links`, with totals, and by time and link `inflow`, `density`,
-    `travel_time`, `origin_queue` and `toll`.
+    An outcome's welfare is minus the value of all time, schedule delay and fixed link costs, and
+    of departing at other times than the demand's own. Its detail has `paths` and `links`, with
+    totals, and by time and link `inflow`, `density`, `travel_time`, `origin_queue` and `toll`.
+    It has `classes` and `departures` too, where there are classes or a choice of time.
 
     Attributes:
         period: those who depart within one such time split alike among paths. It is rounded to
             whole time steps, and is one step by default.
         max_loadings: after which the best point so far is returned.
+        departure: lets travellers choose their period of departure too.
     """
+
+    revision: ClassVar[int] = 2
 
     problem: DynamicProblem
     loader: LoaderName = "cell-transmission"
@@ -45,15 +51,18 @@ class DynamicEquilibrium:
     _: KW_ONLY
     period: float | None = None
     max_loadings: int = 1000
+    departure: DepartureChoice | None = None
 
     def __post_init__(self) -> None:
-        require_dynamic(self.problem)
+        require_dynamic(self.problem, classes=True)
         if self.loader not in LOADERS:
             raise unknown("loader", self.loader, LOADERS)
         if not isinstance(self.choice, RouteChoice):
             raise InputError(
                 f"choice is Deterministic() or Logit(dispersion), not {self.choice!r}."
             )
+        if not isinstance(self.departure, DepartureChoice | None):
+            raise InputError(f"departure is DepartureChoice(dispersion), not {self.departure!r}.")
         if self.period is not None:
             require_positive(period=self.period)
         require_count(max_loadings=self.max_loadings)
@@ -61,25 +70,53 @@ class DynamicEquilibrium:
     def evaluate(
         self, policy: Policy, *, seed: int = 0, warm_start: Outcome | None = None
     ) -> Outcome:
-        require_signals(self, policy, READINGS | {"paths"})
-        with progress.task():
-            run = self._run(policy)
-            problem = self.problem
-            state = warm_start and warm_start.state
-            network = (problem.network.tail.tobytes(), problem.network.head.tobytes())
-            shape = (network, problem.demand.pairs, dict(problem.paths), run.leaving.size)
-            warm = state.start if isinstance(state, _State) and state.shape == shape else None
-            if isinstance(self.choice, Logit):
-                point = run.solve(self._logit_start(run, warm), self.max_loadings, eager=False)
-            else:
-                point = run.solve(warm or run.cold_start(), self.max_loadings, eager=True)
-        return outcome_of(run, point, _State(shape, Start(point.split.routes, point.split.share)))
+        """The equilibrium under the policy.
 
-    def _run(self, policy: Policy) -> Equilibrium:
+        Deterministic choice may have many equilibria. So that the answer doesn't hang on an
+        arbitrary start, a warm start is ignored unless it is near enough to save time.
+        """
+        with progress.task():
+            run = self.run(policy)
+            start = self.start_from(warm_start)
+            if start and isinstance(self.choice, Deterministic) and self.run(policy).is_far(start):
+                start = None
+            return self.outcome(run, self.solved(run, start))
+
+    def run(self, policy: Policy) -> Equilibrium:
+        """The workings of one equilibrium, not yet begun, for methods that look inside it."""
+        require_signals(self, policy, READINGS | {"paths"})
+        loader = LOADERS[self.loader](self.problem)
+        tariff = Tariff(self.problem, policy)
+        return Equilibrium(loader, tariff, self.choice, self._steps_in_period, self.departure)
+
+    def solved(self, run: Equilibrium, start: Start | None = None) -> Point:
+        """The run's equilibrium, from these choices or afresh."""
+        if isinstance(self.choice, Logit):
+            return run.solve(self._logit_start(run, start), self.max_loadings, eager=False)
+        return run.solve(start or run.cold_start(), self.max_loadings, eager=True)
+
+    def outcome(self, run: Equilibrium, point: Point) -> Outcome:
+        """The figures and tables of a point, from which `evaluate` can also start."""
+        return outcome_of(run, point, _State(self._shape, point.start))
+
+    def start_from(self, outcome: Outcome | None) -> Start | None:
+        """The choices of an outcome, if they are choices on this problem."""
+        state = outcome and outcome.state
+        return state.start if isinstance(state, _State) and state.shape == self._shape else None
+
+    @property
+    def _steps_in_period(self) -> int:
+        return max(round((self.period or 0.0) / self.problem.time_step), 1)
+
+    @property
+    def _shape(self) -> tuple[object, ...]:
         problem = self.problem
-        steps = max(round((self.period or 0.0) / problem.time_step), 1)
-        loader = LOADERS[self.loader](problem)
-        return Equilibrium(loader, Tariff(problem, policy), self.choice, steps)
+        network = (problem.network.tail.tobytes(), problem.network.head.tobytes())
+        periods = -(-problem.departures.shape[1] // self._steps_in_period)
+        classes = [(g.banned.tobytes(), (g.share > 0).tobytes()) for g in problem.groups]
+        # Chosen times are multiples of the demand's profile, and fit no other.
+        profile = self.departure and problem.demand.rates.tobytes()
+        return (network, problem.demand.pairs, dict(problem.paths), periods, classes, profile)
 
     def _logit_start(self, run: Equilibrium, warm: Start | None) -> Start:
         """Logit's answer depends on the set of paths, so a warm start gives only the shares."""
@@ -89,11 +126,11 @@ class DynamicEquilibrium:
             vars(self).pop("_untolled", None)  # it may be unfinished
         if warm is None:
             return Start(routes, share)
-        share = routes.carried(warm.share, warm.routes) + 1e-9 * share
-        return Start(routes, share / routes.by_pair(np.add, share)[routes.pair])
+        share = routes.carried(warm.share, warm.routes) + _TRACE * share
+        scaling = warm.routes.by_pair(np.add, warm.share) / routes.by_pair(np.add, share)
+        return Start(routes, share * scaling[routes.pair])
 
     @cached_property
     def _untolled(self) -> Start:
-        run = self._run(FixedTolls())
-        split = run.solve(run.cold_start(), self.max_loadings, eager=True).split
-        return Start(split.routes, split.share)
+        run = self.run(FixedTolls())
+        return run.solve(run.cold_start(), self.max_loadings, eager=True).start

@@ -31,6 +31,16 @@ class Legs(NamedTuple):
     feeders: IntArray  # the turns into each link
     next_leg: IntArray
     start: IntArray  # each path's first leg
+    upstream_first: IntArray  # all legs, each before the one that follows it
+
+
+class Chains(NamedTuple):
+    """The paths' elements, and an order in which each path begins as the one before it does."""
+
+    first: IntArray  # by path: where its elements begin
+    elements: IntArray
+    order: IntArray
+    common: IntArray  # by place in that order: the elements that it has in common with the last
 
 
 class Routes:
@@ -64,8 +74,30 @@ class Routes:
         reduced: FloatArray = reduction.reduceat(values, self.first_path[:-1])
         return reduced
 
+    def along(self, by_link: FloatArray) -> FloatArray:
+        """The sum of a value over each path's links."""
+        by_element = np.append(by_link, np.zeros(self.link_count))
+        return np.add.reduceat(by_element[self.elements], self.first_element[:-1])
+
+    @cached_property
+    def chains(self) -> Chains:
+        """For following all paths through time, with each common beginning followed once."""
+        order = np.array(sorted(range(len(self)), key=self.paths.__getitem__))
+        first = self.first_element[order]
+        length = np.diff(self.first_element)[order]
+        common = np.zeros(len(self), np.int64)
+        alike = np.arange(1, len(self))
+        while alike.size:
+            alike = alike[common[alike] < np.minimum(length[alike], length[alike - 1])]
+            depth = common[alike]
+            same = self.elements[first[alike] + depth] == self.elements[first[alike - 1] + depth]
+            alike = alike[same]
+            common[alike] += 1
+        return Chains(self.first_element, self.elements, order, common)
+
     @cached_property
     def legs(self) -> Legs:
+        """For loading all paths, with each common ending loaded once."""
         number: dict[tuple[int, int], int] = {}
         starts = []
         for path in self.paths:
@@ -91,6 +123,7 @@ class Routes:
             feeders=feeders,
             next_leg=np.where(following < 0, -1, place[following])[order],
             start=place[starts],
+            upstream_first=place[::-1].copy(),
         )
 
 

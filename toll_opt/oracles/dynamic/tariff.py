@@ -47,6 +47,7 @@ class Tariff:
             self._schedule = self._ask(Observation(time) for time in self._clock(steps))
 
     def on_paths(self, routes: Routes) -> FloatArray:
+        """The toll of each path as a whole, apart from what its links charge."""
         tolls = np.zeros(len(routes))
         for path, (_, toll) in self.path_tolls.items():
             if path in routes.index:
@@ -99,6 +100,7 @@ def given_paths(problem: DynamicProblem) -> dict[Path, int]:
 
 
 def path_names(problem: DynamicProblem, routes: Routes) -> list[str]:
+    """Each path's name in the problem, or else its links."""
     links = problem.network.links
     named = dict(zip(given_paths(problem), problem.paths, strict=True))
     return [named.get(path) or _JOINT.join(links[a] for a in path) for path in routes.paths]

@@ -34,7 +34,7 @@ class Loading:
         inflow, outflow: vehicles, with a row a step and a column an element: each link, then the
             queue of departures for each link.
         time: how long one who enters in the middle of a step stays, with a row an element.
-        length: by link, as loaded. A link shorter than a step is lengthened.
+        length: by link.
         stranded: vehicles that had not arrived at the end.
         gridlock: whether they had stopped for good.
     """
@@ -49,6 +49,7 @@ class Loading:
 
     @property
     def steps(self) -> int:
+        """Those that were run, which is fewer than the horizon's once the network is empty."""
         return len(self.inflow)
 
     @property
@@ -59,8 +60,8 @@ class Loading:
 
     @property
     def density(self) -> FloatArray:
-        """The mean over each link at the start of each step."""
-        return self.vehicles[:, : self.length.size] / self.length
+        """The mean over each link at the start of each step. A link of no length has none."""
+        return self.vehicles[:, : self.length.size] / np.where(self.length > 0, self.length, np.inf)
 
     @property
     def overtaking(self) -> int:

@@ -3,9 +3,12 @@
 from typing import NamedTuple
 
 from toll_opt.network.arrays import FloatArray
+from toll_opt.oracles.dynamic.cell_kernels import Junctions
 from toll_opt.oracles.dynamic.routes import Legs
 from toll_opt.oracles.dynamic.traffic import Counts, Trips
 from toll_opt.solvers.jit import Kernel
+
+_ROUND_OFF = 1e-9  # of a step
 
 
 class Speeds(NamedTuple):
@@ -19,13 +22,17 @@ class Speeds(NamedTuple):
 
 
 class State(NamedTuple):
+    """The traffic, and the times so far."""
+
     entries: FloatArray  # by step and leg; all zero between runs
     vehicles: FloatArray  # by link
     times: FloatArray  # by element and step
 
 
 @Kernel
-def load(speeds: Speeds, legs: Legs, trips: Trips, state: State, counts: Counts) -> int:
+def load(
+    speeds: Speeds, junctions: Junctions, legs: Legs, trips: Trips, state: State, counts: Counts
+) -> int:
     """Run until the network empties or meets the horizon. Returns the steps run."""
     links = state.vehicles.size
     for step in range(counts.inflow.shape[0]):
@@ -33,6 +40,8 @@ def load(speeds: Speeds, legs: Legs, trips: Trips, state: State, counts: Counts)
             _depart(legs, trips, state, counts, step)
         for link in range(links):
             state.times[link, step] = 1 / _speed(speeds, link, state.vehicles[link])
+        _pass_short_links(junctions, legs, state, step)
+        for link in range(links):
             _schedule_exits(legs, state, counts, link, step)
             state.vehicles[link] += counts.inflow[step, link] - counts.outflow[step, link]
         state.entries[step, :] = 0.0
@@ -71,9 +80,21 @@ def _speed(speeds: Speeds, link: int, density: float) -> float:
     return float(speeds.min_speed[link] + (critical - speeds.min_speed[link]) * left)
 
 
+def _pass_short_links(junctions: Junctions, legs: Legs, state: State, step: int) -> None:
+    """Send on those who leave a link in the step in which they entered it."""
+    entries = state.entries[step]
+    for k in range(junctions.short_legs.size):
+        leg = junctions.short_legs[k]
+        stay = state.times[junctions.short_link[k], step]
+        if stay < 1 - _ROUND_OFF and legs.next_leg[leg] >= 0:
+            entries[legs.next_leg[leg]] += (1 - stay) * entries[leg]
+
+
 def _schedule_exits(legs: Legs, state: State, counts: Counts, link: int, step: int) -> None:
     """A step's entrants leave evenly over that step shifted by the link's time."""
-    stay = max(state.times[link, step], 1.0)
+    stay = state.times[link, step]
+    if abs(stay - 1) <= _ROUND_OFF:
+        stay = 1.0
     first = step + int(stay)
     late = stay - int(stay)
     low = legs.first_leg[legs.first_turn[link]]
@@ -84,6 +105,6 @@ def _schedule_exits(legs: Legs, state: State, counts: Counts, link: int, step: i
     for leave in range(first, min(first + 2, counts.outflow.shape[0])):
         part = 1 - late if leave == first else late
         counts.outflow[leave, link] += part * counts.inflow[step, link]
-        for leg in range(high - low):
+        for leg in range(high - low if leave > step else 0):
             if onward[leg] >= 0:
                 state.entries[leave, onward[leg]] += part * entrants[leg]
