@@ -28,6 +28,7 @@ _HOMES = {
     "network.periods": ("Period",),
     "network.scenarios": ("Robust", "Scenario", "random_scenarios"),
     "design.stress": ("Stress", "stress"),
+    "design.evaluation": ("Evaluation", "evaluate"),
     "design.tuning": ("Search", "Tuning", "tune"),
     "design.studies": ("RunOptions", "run"),
     "design.reproduce": ("Reproduction", "reproduce"),
@@ -36,6 +37,7 @@ _PACKAGES = ("errors", "io", "models", "network", "oracles", "report")
 
 if TYPE_CHECKING:
     from toll_opt import errors, io, models, network, oracles, report
+    from toll_opt.design.evaluation import Evaluation, evaluate
     from toll_opt.design.first_best import Scheme, compare, design_tolls, toll_ranges, verify
     from toll_opt.design.frontier import frontier
     from toll_opt.design.loading import load
@@ -82,6 +84,7 @@ __all__ = [
     "Assignment",
     "Conical",
     "ConstantElasticityDemand",
+    "Evaluation",
     "ExponentialDemand",
     "FixedDemand",
     "GravityDemand",
@@ -116,6 +119,7 @@ __all__ = [
     "compare",
     "design_tolls",
     "errors",
+    "evaluate",
     "frontier",
     "incidence",
     "io",

@@ -2,7 +2,7 @@
 
 import typer
 
-from toll_opt.cli import assignment, files, first_best, second_best, stress, studies
+from toll_opt.cli import assignment, evaluate, files, first_best, second_best, stress, studies
 from toll_opt.cli.running import register
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ for _command in (
     stress.stress,
     first_best.verify,
     first_best.ranges,
+    evaluate.evaluate,
     studies.run,
     studies.reproduce,
     files.check,

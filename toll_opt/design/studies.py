@@ -29,6 +29,7 @@ KINDS = {
     "delta-tolling": ("delta_tolling.study", "DeltaSettings"),
     "managed-lane": ("managed_lane.study", "ManagedLaneSettings"),
     "stress": ("stress.study", "StressSettings"),
+    "evaluate": ("evaluation.study", "EvaluateSettings"),
 }
 
 

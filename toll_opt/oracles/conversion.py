@@ -30,17 +30,18 @@ class InUnits:
     own: Units | None = None
 
     def __post_init__(self) -> None:
-        self.units.factors(self._own)  # refuses money without a value of time
+        self.units.factors(self.own_units)  # refuses money without a value of time
 
     @property
-    def _own(self) -> Units:
+    def own_units(self) -> Units:
+        """Those of the oracle within."""
         return self.own or units_of(self.oracle)
 
     def evaluate(
         self, policy: Policy, *, seed: int = 0, warm_start: Outcome | None = None
     ) -> Outcome:
         """Run the oracle within on the same policy, restated in its units."""
-        factors = self.units.factors(self._own)
+        factors = self.units.factors(self.own_units)
         outcome = self.oracle.evaluate(_restated(policy, factors), seed=seed, warm_start=warm_start)
         return replace(
             outcome,

@@ -21,8 +21,8 @@ _SLOW_DAY = 0.05  # seconds of work, from which each day is reported
 class DayToDayOracle:
     """Repeats the same demand daily until the tolls settle, and reports the last day.
 
-    The policy sees each day's flows and travel times. The outcome has the tables `days` and
-    `links`. There is no chance in it, so the seed has no effect.
+    The policy sees each day's travel times, and its flows with any preload. With classes its tolls
+    are money. The outcome has the tables `days` and `links`. The seed has no effect.
 
     Attributes:
         days: the most to run. If the tolls still move then, the outcome is not `converged`.
@@ -49,17 +49,21 @@ class DayToDayOracle:
         require_signals(self, policy, frozenset({"flow", "travel_time"}))
         network = self.problem.network
         controller = policy.start(network.links)
-        free_flow_time = network.delay.time(np.zeros(len(network.links)))
-        # The first day follows one on which nobody drove.
-        empty = Observation(0.0, free_flow_time, free_flow_time, np.zeros(free_flow_time.size))
-        tolls = controller(empty)
+        preload = network.delay.preload
+        free_flow_time = network.delay.time(-preload)
+
+        def charge(day: int, flow: FloatArray) -> FloatArray:
+            time = network.delay.time(flow)
+            return controller(Observation(float(day), free_flow_time, time, flow + preload))
+
+        tolls = charge(0, np.zeros(preload.size))  # after a day on which nobody drove
         state = warm_start.state if warm_start else None
         first = today = self._equilibrium(tolls, state if isinstance(state, Assignment) else None)
         days = []
         for day in range(1, self.days + 1):
-            tolls = controller(Observation(float(day), free_flow_time, today.time, today.flow))
+            tolls = charge(day, today.flow)
             change = _relative_change(today.tolls, tolls)
-            average = today.total_travel_time / max(today.trips.sum(), np.finfo(float).tiny)
+            average = today.total_travel_time / max(today.vehicle_trips.sum(), np.finfo(float).tiny)
             days.append((today.total_travel_time, average, today.revenue, change))
             if change <= self.tolerance or day == self.days or progress.interrupted():
                 break
@@ -88,7 +92,7 @@ class DayToDayOracle:
             total_travel_time=last.total_travel_time,
             welfare=last.net_benefit,
             revenue=last.revenue,
-            throughput=float(last.trips.sum()),
+            throughput=float(last.vehicle_trips.sum()),
             converged=not notes,
             gap=last.relative_gap,
             detail={"days": days, "links": self.problem.network.link_table(links)},

@@ -2,14 +2,19 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from toll_opt.errors import unknown
 from toll_opt.network.arrays import FloatArray
 from toll_opt.oracles.interface import Outcome
 from toll_opt.oracles.units import Units
+
+# How values of time are spread about their mean, among travellers who belong to no class.
+Spread: TypeAlias = Literal["dagum", "equal"]
 
 # The shape of personal income in the United States, as used by Sharon et al. (2017).
 _DAGUM_B = 2.7926
@@ -20,12 +25,20 @@ _DAGUM_MEAN = (
 )
 
 
-def values_of_time(count: int, random: np.random.Generator) -> FloatArray:
+def require_spread(spread: str) -> None:
+    """Refuse a spread of values of time that has no such name."""
+    if spread not in get_args(Spread):
+        raise unknown("spread of values of time", spread, get_args(Spread))
+
+
+def values_of_time(count: int, random: np.random.Generator, spread: Spread = "dagum") -> FloatArray:
     """Positive draws from Dagum's F(x) = (1 + (x/a)^−b)^−c, with a set so that the mean is 1.
 
     A toll is thus in units of time at the mean value, and a route costs a traveller
-    toll + value of time × travel time.
+    toll + value of time × travel time. With the spread "equal", every value is 1.
     """
+    if spread == "equal":
+        return np.ones(count)
     share = random.uniform(_TAIL, 1 - _TAIL, count)
     return np.asarray(np.expm1(-np.log(share) / _DAGUM_C) ** (-1 / _DAGUM_B) / _DAGUM_MEAN)
 

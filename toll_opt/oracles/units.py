@@ -60,13 +60,17 @@ class Units:
         Raises:
             InputError: if money must become time, or time money, and neither has a value of time.
         """
-        time = _ratio(self.time, target.time)
+        time = self.time_factor(target)
         return Factors(
             time=time,
             toll=self._exchange(target, self.tolls, target.tolls, time),
             welfare=self._exchange(target, self.welfare, target.welfare, time),
             flow=_ratio(target.flow_period, self.flow_period),
         )
+
+    def time_factor(self, target: "Units") -> float:
+        """How many of the target's units of time make one of these; 1 if either is unstated."""
+        return _ratio(self.time, target.time)
 
     def _exchange(self, target: "Units", given: Measure, wanted: Measure, time: float) -> float:
         """Between time and money, the side that counts money says what time is worth."""
@@ -108,7 +112,16 @@ def units_of(thing: Any) -> Units:
 
 
 def _static_units(problem: Problem) -> Units:
-    return Units(value_of_time=problem.value_of_time)
+    if not problem.classes:
+        return Units(value_of_time=problem.value_of_time)
+    welfare: Measure = "money" if problem.counts_money else "time"
+    return Units(tolls="money", welfare=welfare, value_of_time=mean_value_of_time(problem))
+
+
+def mean_value_of_time(problem: Problem) -> float:
+    """Over the vehicles of all classes. It is 1 without classes, whose money is time."""
+    layers = problem.layers
+    return float(np.average(layers.value_of_time, weights=layers.share / layers.pce))
 
 
 def _dynamic_units(problem: DynamicProblem) -> Units:

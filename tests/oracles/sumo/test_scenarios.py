@@ -3,6 +3,9 @@ import pytest
 from toll_opt.errors import InputError, InputWarning
 from toll_opt.io import load, read_study
 from toll_opt.network import BPR, FixedDemand, LinearDemand, Network, Problem
+from toll_opt.network.classes import TravellerClass
+from toll_opt.network.delay import Akcelik, Preloaded
+from toll_opt.network.values_of_time import ValueTable
 from toll_opt.oracles.policies import FixedTolls
 from toll_opt.oracles.sumo import SumoOracle, write_grid, write_scenario
 from toll_opt.oracles.sumo.settings import SumoSettings
@@ -121,3 +124,58 @@ def test_settings_choose_files_the_network_or_the_grid(grid, tmp_path):
     assert nine.evaluate(FixedTolls({"5-7": 1.0})).detail["trips"].arrived.all()
     with pytest.raises(InputError, match="trips can't be used with the generated grid"):
         oracle("trips = 30")
+
+
+def test_classes_keep_their_values_of_time_toll_factors_and_bans(tmp_path):
+    """The way by b is 60 s quicker, and costs 45 s more at the mean value of time, which is 1."""
+    classes = [
+        TravellerClass("shopper & co", ValueTable([0.25, 2.25], [0.75, 0.25]), share=0.5),
+        TravellerClass("bus", 0.25, share=0.25, toll_factor=0.1),
+        TravellerClass("lorry", 2.25, share=0.25, pce=2, banned=["b-c"]),
+    ]
+    problem = Problem(triangle().network, FixedDemand([("a", "c")], [200]), classes=classes)
+    oracle = SumoOracle(write_scenario(problem, tmp_path, trips=80, duration=2400))
+    assert oracle.has_classes
+    tolled, free = (
+        oracle.evaluate(FixedTolls({"a-b": toll, "a-c": 1})).detail["trips"] for toll in (46, 0)
+    )
+    paid = tolled.groupby(["class", "value_of_time"]).toll.agg(lambda tolls: set(tolls.round(6)))
+    assert paid.to_dict() == {
+        ("bus", 0.25): {4.6},
+        ("lorry", 2.25): {1},
+        ("shopper & co", 0.25): {1},
+        ("shopper & co", 2.25): {46},
+    }
+    same = ["departure", "class", "value_of_time"]
+    assert tolled[same].equals(free[same])
+    assert (tolled["class"] == "lorry").sum() == pytest.approx(20, abs=12)
+
+
+def test_a_vehicle_of_two_car_equivalents_halves_what_a_lane_carries(tmp_path):
+    def carried(pce):
+        classes = [TravellerClass("all", 1, share=1, pce=pce)]
+        network = Network("a", "b", BPR([1.0], 1800))
+        problem = Problem(network, FixedDemand([("a", "b")], [3000]), classes=classes)
+        oracle = SumoOracle(write_scenario(problem, tmp_path, duration=400), end=400)
+        return oracle.evaluate(FixedTolls()).throughput
+
+    assert carried(2) / carried(1) == pytest.approx(0.5, abs=0.15)
+
+
+@pytest.mark.parametrize("reroute", [True, False])
+def test_nobody_uses_a_closed_link(tmp_path, reroute):
+    scenario = write_scenario(triangle().replace(closed=["b-c"]), tmp_path, duration=200)
+    outcome = SumoOracle(scenario, reroute=reroute).evaluate(FixedTolls({"b-c": 1}))
+    assert outcome.detail["trips"].arrived.all()
+    assert outcome.revenue == 0
+
+
+def test_akcelik_links_keep_their_times_and_a_preload_is_refused(tmp_path):
+    def on(delay):
+        return triangle().replace(network=Network("aba", "bcc", delay))
+
+    akcelik = Akcelik([0.5, 0.5, 2.0], 1800)
+    written = [write_scenario(p, tmp_path / k) for k, p in (("a", on(akcelik)), ("b", triangle()))]
+    assert len({path.with_name("scenario.net.xml").read_bytes() for path in written}) == 1
+    with pytest.raises(InputError, match=r"preload \(on links b-c\)"):
+        write_scenario(on(Preloaded(akcelik, [0, 50, 0])), tmp_path)

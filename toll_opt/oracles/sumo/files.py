@@ -10,9 +10,9 @@ from xml.etree import ElementTree
 
 from toll_opt.io.reading import file_errors
 from toll_opt.oracles.sumo.process import netconvert
-from toll_opt.oracles.sumo.worker import LINK_PARAMETER
 
 Element = tuple[str, Mapping[str, object]]  # a tag and its attributes
+_OURS = "toll_opt."  # an attribute that begins so is written as a parameter, which SUMO passes on
 
 
 def write_files(
@@ -76,7 +76,7 @@ def _xml(path: Path, tag: str, elements: Iterable[Element]) -> None:
     for name, attributes in elements:
         element = ElementTree.SubElement(root, name)
         for key, value in attributes.items():
-            if key == LINK_PARAMETER:
+            if key.startswith(_OURS):
                 ElementTree.SubElement(element, "param", key=key, value=quote(str(value)))
             else:
                 element.set(key, str(value))

@@ -16,7 +16,14 @@ from toll_opt.network.scalars import require_positive
 from toll_opt.oracles.interface import READINGS, Outcome, Policy, require_signals
 from toll_opt.oracles.sensors import UNITS, Sensors
 from toll_opt.oracles.sumo.process import require_sumo, simulation
-from toll_opt.oracles.travellers import trip_table, trips_outcome, values_of_time
+from toll_opt.oracles.sumo.worker import VALUE_PARAMETER
+from toll_opt.oracles.travellers import (
+    Spread,
+    require_spread,
+    trip_table,
+    trips_outcome,
+    values_of_time,
+)
 from toll_opt.oracles.units import Units
 
 # These override a configuration's own. Nothing may drop a vehicle, which would pass for a saving.
@@ -45,6 +52,8 @@ class SumoOracle:
         interval: the time between updates of measured times and tolls.
         reroute: False keeps the routes that SUMO would use, so that tolls only raise revenue.
         options: more of SUMO's command line, such as `["--time-to-teleport", "600"]`.
+        values_of_time: "dagum" spreads them as incomes are spread. "equal" gives everyone the
+            same, as the equilibrium models do. A vehicle whose type states one keeps that.
     """
 
     scenario: str | Path
@@ -54,6 +63,7 @@ class SumoOracle:
     interval: float = 6.0
     reroute: bool = True
     options: Sequence[str] = ()
+    values_of_time: Spread = "dagum"
 
     def __post_init__(self) -> None:
         require_sumo()
@@ -69,6 +79,7 @@ class SumoOracle:
         if self._is_network and not self.routes:
             raise InputError(f"{self.scenario} is a network, with no traffic. Give routes too.")
         require_positive(interval=self.interval)
+        require_spread(self.values_of_time)
         if self.end is not None:
             require_positive(end=self.end)
 
@@ -81,19 +92,34 @@ class SumoOracle:
     def _is_network(self) -> bool:
         return str(self.scenario).lower().endswith((".net.xml", ".net.xml.gz"))
 
+    @property
+    def _named_files(self) -> list[Path]:
+        """The inputs that a configuration names."""
+        if self._is_network:
+            return []
+        try:
+            settings = list(ElementTree.parse(self.scenario).iter())
+        except (ElementTree.ParseError, OSError, ValueError):
+            return []  # SUMO will say what is wrong
+        return [
+            Path(self.scenario).parent / name.strip()
+            for setting in settings
+            if setting.tag in ("net-file", "route-files", "additional-files")
+            for name in setting.get("value", "").split(",")
+        ]
+
+    @property
+    def has_classes(self) -> bool:
+        """Whether any vehicle type in its uncompressed files states a value of time."""
+        files = (path for path in (*self._routes, *self._named_files) if path.is_file())
+        return any(VALUE_PARAMETER.encode() in path.read_bytes() for path in files)
+
     def __fingerprint__(self) -> tuple[object, ...]:
         """A configuration counts with the inputs that it names, so a journal notices an edit."""
-        named: list[Path] = []
-        if not self._is_network:
-            try:
-                settings = list(ElementTree.parse(self.scenario).iter())
-            except (ElementTree.ParseError, OSError, ValueError):
-                settings = []  # SUMO will say what is wrong
-            for setting in settings:
-                if setting.tag in ("net-file", "route-files", "additional-files"):
-                    names = setting.get("value", "").split(",")
-                    named += [Path(self.scenario).parent / name.strip() for name in names]
-        return (*vars(self).values(), named)
+        stated = dict(vars(self))
+        if self.values_of_time == "dagum":  # as in the journals from before there was a choice
+            del stated["values_of_time"]
+        return (*stated.values(), self._named_files)
 
     @property
     def links(self) -> tuple[str, ...]:
@@ -133,9 +159,10 @@ class SumoOracle:
             options["--end"] = str(self.end)
         if self.reroute:  # SUMO's own re-routing knows nothing of tolls
             options["--device.rerouting.period"] = "0"
+        values = values_of_time(_VALUES, np.random.default_rng(seed), self.values_of_time)
         return {
             "arguments": [*(word for pair in options.items() for word in pair), *self.options],
-            "values_of_time": values_of_time(_VALUES, np.random.default_rng(seed)).tolist(),
+            "values_of_time": values.tolist(),
             "interval": float(self.interval),
             "reroute": self.reroute,
         }
@@ -146,10 +173,11 @@ class SumoOracle:
             raise InputError(
                 f"No vehicle departs in {self.scenario}. Check its routes, begin and end."
             )
-        names, departure, arrival, value_of_time, toll, rerouted = zip(
-            *sorted(rows, key=lambda row: (row[1], row[0])), strict=True
-        )
-        trips = trip_table(departure, arrival, value_of_time, toll, end).assign(vehicle=names)
+        accounts = pd.DataFrame(rows).sort_values(["departure", "vehicle"], ignore_index=True)
+        columns = {key: accounts[key] for key in ("departure", "arrival", "value_of_time", "toll")}
+        trips = trip_table(**columns, end=end).assign(vehicle=accounts["vehicle"])
+        if accounts["class"].any():
+            trips["class"] = accounts["class"]
         detail = sensors.tables(*counts)
         detail["teleports"] = pd.DataFrame(teleports, columns=["time", "vehicle", "link"])
         notes = []
@@ -158,8 +186,7 @@ class SumoOracle:
                 f"SUMO teleported vehicles {len(teleports)} times, out of jams or collisions, "
                 "which understates delay."
             )
-        if self.reroute and not all(rerouted):
-            kept = rerouted.count(False)
+        if self.reroute and (kept := accounts["kept_route"].sum()):
             notes.append(
                 f"{kept} vehicles have stops, via edges, a line or a random arrival edge, "
                 "and kept their routes."

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ class Edge(NamedTuple):
     head: str
     length: float
     lanes: int
+    barred: Sequence[str] = ()  # SUMO's classes of vehicle that may not use it
 
 
 class Roads:

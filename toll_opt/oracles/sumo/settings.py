@@ -2,6 +2,7 @@
 
 import atexit
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import mkdtemp
 
@@ -10,6 +11,7 @@ from toll_opt.io import Section, Study
 from toll_opt.io.reading import naming
 from toll_opt.oracles.sumo.oracle import SumoOracle
 from toll_opt.oracles.sumo.scenarios import write_grid, write_scenario
+from toll_opt.oracles.travellers import Spread
 
 _GRID = {"rows", "columns", "arrival_rate", "duration"}
 _NETWORK = {"trips", "duration", "profile", "capacity_scale", "time_unit"}
@@ -17,11 +19,8 @@ _FILES = {"scenario", "routes"}
 _KEYS = {"the generated grid": _GRID, "the study's network": _NETWORK, "a scenario file": _FILES}
 
 
-class SumoSettings(Section):
-    """The user's `scenario`; else the study's network, if it has one; else a generated grid.
-
-    The keys are the arguments of `SumoOracle`, and of `write_scenario` or `write_grid`.
-    """
+class SumoOptions(Section):
+    """The arguments of `SumoOracle`, with paths as a study file has them."""
 
     scenario: str | None = None
     routes: str | tuple[str, ...] = ()
@@ -29,6 +28,25 @@ class SumoSettings(Section):
     interval: float = SumoOracle.interval
     reroute: bool = True
     options: tuple[str, ...] = ()
+    values_of_time: Spread = "dagum"
+
+    def running(self, scenario: Path, routes: Sequence[Path] = ()) -> SumoOracle:
+        """The oracle that runs these files with these options."""
+        options = self.model_dump(include=SumoOptions.model_fields.keys() - _FILES)
+        return SumoOracle(scenario, routes, **options)
+
+    def on_own_files(self, study: Study) -> SumoOracle:
+        """The oracle of the `scenario` and `routes` that the study names."""
+        assert self.scenario is not None
+        routes = [self.routes] if isinstance(self.routes, str) else self.routes
+        return self.running(study.resolve(self.scenario), [study.resolve(path) for path in routes])
+
+
+class SumoSettings(SumoOptions):
+    """The user's `scenario`; else the study's network, if it has one; else a generated grid.
+
+    The keys are the arguments of `SumoOracle`, and of `write_scenario` or `write_grid`.
+    """
 
     rows: int | None = None
     columns: int | None = None
@@ -53,17 +71,13 @@ class SumoSettings(Section):
             if idle := sorted(given.keys() - keys):
                 raise InputError(f"{listing(idle)} can't be used with {source}. Remove it.")
             if self.scenario is not None:
-                scenario = study.resolve(self.scenario)
-            elif problem is not None:
-                scenario = write_scenario(problem, _scratch(), **given)
-            else:
-                scenario = write_grid(_scratch(), **given)
-            routes = [self.routes] if isinstance(self.routes, str) else self.routes
-            running = self.model_dump(include={"end", "interval", "reroute", "options"})
-            return SumoOracle(scenario, [study.resolve(path) for path in routes], **running)
+                return self.on_own_files(study)
+            if problem is not None:
+                return self.running(write_scenario(problem, scratch_folder(), **given))
+            return self.running(write_grid(scratch_folder(), **given))
 
 
-def _scratch() -> Path:
+def scratch_folder() -> Path:
     """A folder that lasts as long as this process, since copies of the oracle read it."""
     folder = mkdtemp(prefix="toll-opt-sumo-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)

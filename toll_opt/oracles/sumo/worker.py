@@ -21,6 +21,11 @@ from urllib.parse import unquote
 from xml.etree import ElementTree
 
 LINK_PARAMETER = "toll_opt.link"  # of an edge: its link's id, URL-quoted, where the two differ
+# Of a vehicle type: its class's name, URL-quoted; its value of time, as a multiple of the mean;
+# and the multiple of a toll that it pays.
+CLASS_PARAMETER = "toll_opt.class"
+VALUE_PARAMETER = "toll_opt.value_of_time"
+TOLL_PARAMETER = "toll_opt.toll_factor"
 BAD_INPUT = 2  # the exit status when SUMO refuses something
 _KEEP = ["--keep-after-arrival", "10"]  # seconds
 _SLOWEST = 0.1  # metres a second: gives an edge with a speed limit of 0 a finite time
@@ -35,8 +40,10 @@ class Trip:
 
     departure: float
     value_of_time: float
+    toll_factor: float
+    traveller_class: str
     arrival: float = math.nan
-    toll: float = 0.0
+    toll: float = 0.0  # in full, before its factor
     rerouted: bool = False
     destination: str | None = None  # if it ends before the last edge of its first route
     route: Sequence[str] = ()
@@ -47,6 +54,18 @@ class Trip:
         """Its present edge, and those that it has yet to drive."""
         edges = list(self.route[max(self.index, 0) :])
         return edges[: edges.index(self.destination) + 1] if self.destination in edges else edges
+
+    def row(self, name: str) -> dict[str, Any]:
+        """Its accounts, as plain data. One that never entered had no route to keep."""
+        return {
+            "vehicle": name,
+            "class": self.traveller_class,
+            "departure": self.departure,
+            "arrival": self.arrival,
+            "value_of_time": self.value_of_time,
+            "toll": self.toll_factor * self.toll,
+            "kept_route": bool(self.route) and not self.rerouted,
+        }
 
 
 class Roads:
@@ -79,8 +98,8 @@ class Roads:
         }
         return sorted(reached & self.lanes.keys())
 
-    def cheapest(self, start: str, end: str, value_of_time: float, vehicle_class: str) -> list[str]:
-        """The route of least toll + value of time × time, by Dijkstra's method; or none."""
+    def cheapest(self, start: str, end: str, trip: Trip, vehicle_class: str) -> list[str]:
+        """The route of least toll paid + value of time × time, by Dijkstra's method; or none."""
         if vehicle_class not in self.onward:
             self.onward[vehicle_class] = {
                 edge: self._connections(edge, vehicle_class) for edge in self.lanes
@@ -88,6 +107,8 @@ class Roads:
         onward = self.onward[vehicle_class]
         toll = self.toll
         time = self.time
+        toll_factor = trip.toll_factor
+        value_of_time = trip.value_of_time
         before = {start: ""}
         heap = [(0.0, start)]
         while heap and end not in before:
@@ -95,8 +116,8 @@ class Roads:
             for following in onward[edge]:
                 if following not in before:  # an edge costs the same from anywhere: first is best
                     before[following] = edge
-                    price = max(toll[following] + value_of_time * time[following], _LEAST_COST)
-                    heapq.heappush(heap, (cost + price, following))
+                    price = toll_factor * toll[following] + value_of_time * time[following]
+                    heapq.heappush(heap, (cost + max(price, _LEAST_COST), following))
         route = [end] if end in before else []
         while route and route[-1] != start:
             route.append(before[route[-1]])
@@ -146,10 +167,25 @@ class Simulation:
             self.progress_at = now
 
     def add(self, name: str, departure: float) -> Trip:
-        """Values of time go by name, so that a driver keeps one under every policy."""
-        value_of_time = self._values[zlib.crc32(name.encode()) % len(self._values)]
-        trip = self.trips[name] = Trip(round(departure, 3), value_of_time)
+        """A value of time is its type's, or else goes by name, to be the same under any policy."""
+        kind = self._sumo.vehicle.getTypeID(name)
+        drawn = self._values[zlib.crc32(name.encode()) % len(self._values)]
+        trip = self.trips[name] = Trip(
+            round(departure, 3),
+            value_of_time=self._stated(kind, VALUE_PARAMETER, drawn),
+            toll_factor=self._stated(kind, TOLL_PARAMETER, 1.0),
+            traveller_class=unquote(self._sumo.vehicletype.getParameter(kind, CLASS_PARAMETER)),
+        )
         return trip
+
+    def _stated(self, kind: str, key: str, default: float) -> float:
+        text = self._sumo.vehicletype.getParameter(kind, key)
+        with suppress(ValueError):
+            if 0 <= (number := float(unquote(text) or default)) < math.inf:
+                return number
+        raise self._sumo.TraCIException(
+            f"The type '{kind}' has {key} '{text}'. It must be a number, zero or more."
+        )
 
     def _depart(self, name: str) -> None:
         vehicles = self._sumo.vehicle
@@ -202,7 +238,7 @@ class Simulation:
         if room < vehicles.getSpeed(name) ** 2 / (2 * vehicles.getDecel(name)):
             return  # too late to take another turn
         vehicle_class = vehicles.getVehicleClass(name)
-        route = self.roads.cheapest(ahead[0], ahead[-1], trip.value_of_time, vehicle_class)
+        route = self.roads.cheapest(ahead[0], ahead[-1], trip, vehicle_class)
         if len(route) > 1 and route != ahead:
             try:
                 vehicles.setRoute(name, route)
@@ -270,10 +306,7 @@ def run(sumo: Any, job: dict[str, Any], parent: BinaryIO) -> None:
     now = clock.getTime()
     for name in clock.getPendingVehicles():
         traffic.add(name, now - sumo.vehicle.getDepartDelay(name))
-    trips = [
-        (name, t.departure, t.arrival, t.value_of_time, t.toll, t.rerouted or not t.route)
-        for name, t in traffic.trips.items()
-    ]
+    trips = [trip.row(name) for name, trip in traffic.trips.items()]
     sumo.close()
     send("end", now, stalled, trips, traffic.teleports, traffic.counts()[:2])
 

@@ -10,7 +10,7 @@ from scipy.sparse import csgraph, csr_array
 from toll_opt.errors import InputError, TooLargeError
 from toll_opt.network.arrays import FloatArray, IntArray
 from toll_opt.network.dynamic import DynamicProblem
-from toll_opt.oracles.travellers import values_of_time
+from toll_opt.oracles.travellers import Spread, values_of_time
 from toll_opt.oracles.vehicles import kernels
 from toll_opt.oracles.vehicles.kernels import Traffic
 from toll_opt.oracles.vehicles.signals import Green, seconds_per_unit
@@ -67,7 +67,7 @@ def empty_roads(problem: DynamicProblem, signals: Mapping[str, Green], latest: i
     )
 
 
-def draw_vehicles(problem: DynamicProblem, seed: int) -> NDArray[Any]:
+def draw_vehicles(problem: DynamicProblem, seed: int, spread: Spread = "dagum") -> NDArray[Any]:
     """Whole vehicles, by departure time.
 
     Each OD pair gets its demand to within one vehicle, and so does each of its periods, in which
@@ -85,7 +85,7 @@ def draw_vehicles(problem: DynamicProblem, seed: int) -> NDArray[Any]:
     vehicles["destination"] = problem.pair_destination[pair]
     vehicles["bounds"] = np.unique(problem.pair_destination, return_inverse=True)[1][pair]
     vehicles["departure"] = demand.times[period] + random.random(count) * lengths[period]
-    vehicles["value_of_time"] = values_of_time(count, random)
+    vehicles["value_of_time"] = values_of_time(count, random, spread)
     vehicles["arrival"] = np.nan
     return vehicles[np.argsort(vehicles["departure"], kind="stable")]
 

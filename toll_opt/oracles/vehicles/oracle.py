@@ -21,7 +21,7 @@ from toll_opt.oracles.interface import (
     Policy,
     require_signals,
 )
-from toll_opt.oracles.travellers import trip_table, trips_outcome
+from toll_opt.oracles.travellers import Spread, require_spread, trip_table, trips_outcome
 from toll_opt.oracles.units import Units, units_of
 from toll_opt.oracles.vehicles import kernels, layout
 from toll_opt.oracles.vehicles.kernels import Traffic
@@ -47,6 +47,8 @@ class VehicleOracle:
         patience_seconds: once a link has admitted nobody for this long, vehicles waiting for it
             take the best path that avoids it, if there is one.
         latest: a link's measured time is the mean over this many of the last vehicles to leave.
+        values_of_time: "dagum" spreads them as incomes are spread. "equal" gives everyone the
+            same, as the equilibrium models do.
     """
 
     problem: DynamicProblem
@@ -55,6 +57,7 @@ class VehicleOracle:
     update_seconds: float | None = None
     patience_seconds: float = 96.0
     latest: int = 5
+    values_of_time: Spread = "dagum"
     _greens: Mapping[str, Green] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -66,6 +69,7 @@ class VehicleOracle:
         if not self.patience_seconds > 0:
             raise InputError(f"patience_seconds must be positive, not {self.patience_seconds}.")
         require_count(latest=self.latest)
+        require_spread(self.values_of_time)
         greens = webster_signals(self.problem) if self.signals == "webster" else self.signals or {}
         if not isinstance(greens, Mapping) or any(type(g) is not Green for g in greens.values()):
             raise InputError("signals must be 'webster', None, or a Green for each link by its id.")
@@ -90,7 +94,8 @@ class VehicleOracle:
         require_signals(self, policy, READINGS)
         controller = policy.start(self.problem.network.links)
         roads = layout.empty_roads(self.problem, self._greens, self.latest)
-        traffic = roads._replace(vehicles=layout.draw_vehicles(self.problem, seed))
+        vehicles = layout.draw_vehicles(self.problem, seed, self.values_of_time)
+        traffic = roads._replace(vehicles=vehicles)
         traffic.counts["patience"] = self.patience_seconds / seconds_per_unit(self.problem)
         tolls = self._run(traffic, controller)
         detail = {"links": self._link_table(traffic), "tolls": tolls}
