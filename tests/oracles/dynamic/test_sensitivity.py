@@ -65,14 +65,14 @@ def test_a_vehicle_in_a_queue_costs_the_time_until_it_clears():
     [
         ("total_travel_time", (), None),
         ("revenue", CLASSES, None),
-        ("welfare", CLASSES, DepartureChoice(0.2)),
+        ("welfare", CLASSES, DepartureChoice(0.05)),
     ],
 )
 def test_the_derivative_in_tolls_matches_finite_differences_under_logit(goal, classes, departure):
-    problem = nine_node().replace(classes=classes, schedule_delay=ScheduleDelay(0.3, 1, (25, 30)))
+    problem = nine_node().replace(classes=classes, schedule_delay=ScheduleDelay(0.3, 0.2, (40, 45)))
     choice = Logit(0.4, gap=1e-10)
     oracle = DynamicEquilibrium(problem, choice=choice, period=4, departure=departure)
-    tolls = np.array([[1.0, 3.0], [0.5, 1.0]])
+    tolls = np.array([[1.13, 3.29], [0.57, 1.31]])  # no two paths tie, or the set of paths jumps
     change = 1e-4 * np.array([[1.0, -2.0], [3.0, 1.0]])
 
     def run_at(table):

@@ -16,7 +16,7 @@ from toll_opt.network.dynamic import (
     Triangular,
 )
 from toll_opt.network.values_of_time import Uniform
-from toll_opt.oracles.dynamic import DepartureChoice, DynamicEquilibrium, Logit
+from toll_opt.oracles.dynamic import DepartureChoice, Deterministic, DynamicEquilibrium, Logit
 from toll_opt.oracles.policies import FixedTolls, TimeOfDayTolls
 from toll_opt.oracles.vehicles import VehicleOracle
 
@@ -101,7 +101,8 @@ def test_each_class_weighs_the_toll_in_its_own_way():
 
 def test_a_spread_of_values_splits_at_the_toll_over_the_time_saved():
     spread = [TravellerClass("all", Uniform(0.5, 2.5, levels=8), share=1.0)]
-    outcome = DynamicEquilibrium(parallel([2, 5], classes=spread)).evaluate(FixedTolls({"x": 3}))
+    oracle = DynamicEquilibrium(parallel([2, 5], classes=spread), choice=Deterministic(1e-4))
+    outcome = oracle.evaluate(FixedTolls({"x": 3}))
     assert outcome.detail["links"]["vehicles"].tolist() == pytest.approx([450, 150], abs=5)
 
 

@@ -118,7 +118,7 @@ def _policy(name: str, tolls: Any, network: Network | None) -> Policy:
     if isinstance(tolls, Policy):
         return tolls
     if isinstance(tolls, Mapping | pd.Series):
-        return FixedTolls(dict(tolls.items()))
+        return FixedTolls({str(link): toll for link, toll in tolls.items()})
     if network is None or not isinstance(tolls, np.ndarray | list | tuple):
         raise InputError(
             f"'{name}' is a {type(tolls).__name__}. Give a policy, or tolls by link, such as "

@@ -169,7 +169,7 @@ class Evaluation(Result):
         """`oracles` has each oracle's assumptions, and under `policies` its rows of `summary`."""
         oracles = {}
         for oracle, noise in self.noise.items():
-            rows = self.summary.xs(oracle).to_dict("index")
+            rows = pd.DataFrame(self.summary.xs(oracle)).to_dict("index")
             oracles[oracle] = {
                 **self.models.loc[oracle].dropna().to_dict(),
                 "noise": noise,

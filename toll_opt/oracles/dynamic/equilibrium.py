@@ -156,12 +156,13 @@ class Equilibrium:
         return len(self.problem.demand.pairs) * len(self.travellers.groups) > 1
 
     def is_far(self, start: Start) -> bool:
-        """Whether a start would be evened out in full, and so would save no time."""
+        """Whether a start is too far from equilibrium to save time."""
         return self._has_rivals and self.load(start).gap > FAR
 
     def movers(self, evenness: float | None = None) -> Movers:
         """What `moved` remembers from one move to the next. See `Mover` for `evenness`."""
-        evenness = evenness if self._has_rivals else evenness or 0.0
+        if evenness is None and not (self._has_rivals and self.loader.blocks):
+            evenness = 0.0
         paths = Mover(self.choice, self._lag, self.travellers.periods, evenness)
         return Movers(paths, TimingMover(self.timer) if self.timer else None)
 
@@ -240,7 +241,8 @@ class Equilibrium:
         weights = np.full(leaving.shape[1], 1 / leaving.shape[1])
 
         def mean(table: FloatArray) -> FloatArray:
-            return (table.reshape(-1, weights.size) @ weights).reshape(len(routes), -1)
+            means: FloatArray = table.reshape(-1, weights.size) @ weights
+            return means.reshape(len(routes), -1)
 
         time = mean(steps) * step
         delay = self.problem.schedule_delay
@@ -251,7 +253,8 @@ class Equilibrium:
         """By path and column: what a trip costs society, in money."""
         for_all = self.travellers.for_all
         felt = for_all(time) + self.travellers.fixed_cost(routes)
-        return self.travellers.value_of_time * felt + for_all(delay)
+        cost: FloatArray = self.travellers.value_of_time * felt + for_all(delay)
+        return cost
 
     def _generalised(
         self, routes: Routes, time: FloatArray, delay: FloatArray, paid: FloatArray

@@ -29,10 +29,12 @@ class Loader(ABC):
 
     Attributes:
         lag: the steps before a flow tells in full on the time of those who enter with it.
+        blocks: whether those who wait for one link hold up those bound for another.
         capacity: vehicles a step, by element.
     """
 
     lag: float
+    blocks: bool
 
     def __init__(self, problem: DynamicProblem) -> None:
         self.problem = problem
@@ -131,6 +133,7 @@ class CellTransmission(Loader):
     """
 
     lag = 0.5  # the middle entrant of a step has only half of that step's flow ahead
+    blocks = True
 
     def __init__(self, problem: DynamicProblem) -> None:
         super().__init__(problem)
@@ -233,6 +236,7 @@ class WholeLink(Loader):
     """
 
     lag = 1.0
+    blocks = False
 
     def __init__(self, problem: DynamicProblem) -> None:
         super().__init__(problem)

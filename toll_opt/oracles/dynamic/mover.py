@@ -16,16 +16,16 @@ class _Gait(NamedTuple):
     safe_step: float  # a stall cuts the longest step, but not below this
     memory: float
     pull: float
+    latest: float = 0.1  # the weight of the latest shares in their running mean
     shorter: float = 0.6  # the step's change after a move that no longer looks right
 
 
 _DETERMINISTIC = _Gait(first_step=1.0, longest_step=30.0, safe_step=3.0, memory=0.9, pull=0.2)
 # While paths are evened out: a step that jumps about would make two runs that have met part again.
-_STEADY = _Gait(first_step=1.0, longest_step=3.0, safe_step=3.0, memory=0.8, pull=0.1, shorter=0.9)
+_STEADY = _DETERMINISTIC._replace(longest_step=3.0, memory=0.8, pull=0.1, latest=0.04, shorter=0.9)
 _LOGIT = _Gait(first_step=0.5, longest_step=1.0, safe_step=0.1, memory=0.5, pull=0.0)
 
 _LARGEST_MOVE = 0.2  # of a share; a greater one can lock the network
-_LATEST = 0.04  # the weight of the latest shares in their running mean
 _WINDOW = 25  # moves before the pull begins, and over which progress is judged
 _STALL = 0.9  # a window whose best gap is above this share of the last one's has stalled
 _STINT = 250  # the fewest moves between switches of looking ahead
@@ -35,9 +35,10 @@ _SHORTEST = 1e-3  # step, as a share of the gait's longest
 _BOLDEST = 3.0  # the most that an OD pair's own step is of the common one
 _SHUT = -1e6  # a target that no projection lifts above zero
 
-_MOST_EVENNESS = 0.2
-FAR = 0.01  # a start with this gap gets the most evenness, and a nearer one less
-_EVENNESS_PER_GAP = 100.0  # evenness is lowered to this multiple of the gap that it leaves ...
+_MOST_EVENNESS = 1.0
+FAR = 0.01  # a start with this gap gets the most evenness,
+_NEAR_EVENNESS = 20.0  # and a nearer one this multiple of its gap
+_EVENNESS_PER_GAP = 300.0  # evenness is lowered to this multiple of the gap that it leaves ...
 _FASTEST_FADE = 0.9  # ... but keeps at least this share of itself in a move,
 _SLOWEST_FADE = 0.99  # and at most this
 
@@ -105,7 +106,7 @@ class Mover:
         change = target - share
         largest = np.maximum(routes.by_pair(np.maximum, np.abs(change)), _LARGEST_MOVE)
         self._last = change * (_LARGEST_MOVE / largest)[routes.pair]
-        self._mean = self._mean + _LATEST * (share - self._mean)
+        self._mean = self._mean + self._gait.latest * (share - self._mean)
         self._routes = routes
         return share + self._last
 
@@ -121,7 +122,7 @@ class Mover:
     def _pressure(self, split: Split, gap: float) -> FloatArray:
         pressure = self._choice.pressure(split)
         if self._fades and not self._gaps and gap > self._choice.gap:
-            self.evenness = _MOST_EVENNESS * min(gap / FAR, 1.0)
+            self.evenness = _MOST_EVENNESS if gap > FAR else _NEAR_EVENNESS * gap
         if self.evenness:
             seeming = pressure + self.evenness * split.share
             excess = seeming - split.routes.by_pair(np.minimum, seeming)[split.routes.pair]

@@ -65,9 +65,10 @@ def _totals(run: Equilibrium, point: Point) -> FloatArray:
     totals = np.zeros((len(travellers.groups), len(routes), len(_FIGURES)))
     for period in range(travellers.periods):
         within = np.flatnonzero(travellers.period == period)
-        steps, paid = travel(routes, prices, within + 0.5)
+        leaving = within.astype(float) + 0.5
+        steps, paid = travel(routes, prices, leaving)
         delay = problem.schedule_delay
-        lateness = delay.cost((within + 0.5 + steps) * step) if delay else 0.0
+        lateness = delay.cost((leaving + steps) * step) if delay else 0.0
         departures = problem.departures[:, within][routes.pair]
         figures = (1.0, steps * step, lateness, paid + path_tolls)
         if_all = np.column_stack([(departures * figure).sum(axis=1) for figure in figures])

@@ -40,7 +40,8 @@ def own_loss(run: Equilibrium, point: Point, goal: Goal) -> FloatArray:
     travellers = run.travellers
     routes = point.split.routes
     if goal == "revenue":
-        return -travellers.toll_factor * travellers.for_all(costs.paid)
+        paid: FloatArray = travellers.toll_factor * travellers.for_all(costs.paid)
+        return -paid
     if goal == "total_travel_time":
         return travellers.for_all(costs.time)
     cost = run.untolled_cost(routes, costs.time, costs.delay)

@@ -1,5 +1,6 @@
 """The choice of when to depart: how far it is from equilibrium, and the steps towards that."""
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +14,13 @@ from toll_opt.oracles.dynamic.travellers import Travellers
 _FEWEST = 1e-7  # the least multiple of a period's own trips, from which it can soon grow again
 _LARGEST_MOVE = 0.5  # in the logarithm of a period's trips
 _QUEUED = 0.2  # of a period: the delay at which its whole queue is taken to reach the next
-_FIRST_STEP = 0.5
-_LONGEST_STEP = 1.0
+_PASSED_ON = 0.5  # the share of a delay that reaches the next period, for one OD pair among many
+_FIRST_STEP = 0.5  # as a share of Newton's
 _SHORTEST_STEP = 0.02
 _LONGER = 1.1  # the step's change after a move that still looks right
 _SHORTER = 0.7  # and after one that doesn't
+_REMEMBERED = 12  # moves, from which Anderson's method extrapolates
+_RIDGE = 0.1  # relative to the latest move, in that method's least squares
 _LEAST_SPACING = 0.05  # of a period
 
 
@@ -113,13 +116,20 @@ class TimingMover:
     who follow, and the peak would rock to and fro. So a move allows for that. If a period's trips
     grow by the share δ, and everyone else's do too, its queue lasts δ × `spacing` longer. That
     delay passes from period to period while there is a queue. One sweep through the periods then
-    gives the δ at which cost + reluctance would be level.
+    gives the δ at which cost + reluctance would be level. A pair's classes share that queue.
+
+    With one OD pair that model is right, and only the step is adapted. Several don't all move
+    alike, so only part of a delay is passed on, and Anderson's method corrects the model.
     """
 
     def __init__(self, timer: Timer) -> None:
         self._timer = timer
+        trips = timer.travellers.demand.sum(axis=1, keepdims=True)
+        self._passed_on = _PASSED_ON + (1 - _PASSED_ON) * trips / trips.sum()
         self._step = _FIRST_STEP
         self._last: FloatArray | None = None
+        self._targets = deque[FloatArray](maxlen=_REMEMBERED)
+        self._moves = deque[FloatArray](maxlen=_REMEMBERED)
 
     def move(self, timing: Timing) -> FloatArray:
         """The next multiples."""
@@ -128,32 +138,70 @@ class TimingMover:
         trips = by_class(timing.multiple * timer.travellers.demand)
         level = by_class(timing.cost + timing.reluctance)
         level = np.where(trips > 0, level - _mean(level, trips), 0.0)
-        pushed = self._sweep(timing, -level)
-        lifted = self._sweep(timing, (trips > 0).astype(float))
-        # Lift the common level by as much as keeps the number of trips.
-        total = _mean(lifted, trips)
-        change = pushed - lifted * _mean(pushed, trips) / np.where(total > 0, total, 1.0)
+        change = self._balanced_sweep(timing, trips, -level)
+        is_alone = len(trips) == 1
+        if is_alone:
+            self._adapt(change, trips)
+        target = self._changed(timing.multiple, self._step * change.reshape(timing.multiple.shape))
+        if is_alone:
+            return target
+        self._targets.append(np.log(target))
+        self._moves.append(np.log(target / timing.multiple).ravel() * np.sqrt(trips.ravel()))
+        return self._changed(timing.multiple, self._extrapolated() - np.log(timing.multiple))
+
+    def _adapt(self, change: FloatArray, trips: FloatArray) -> None:
         if self._last is not None:
             right = np.vdot(self._last * trips, change) > 0
             step = self._step * (_LONGER if right else _SHORTER)
-            self._step = min(max(step, _SHORTEST_STEP), _LONGEST_STEP)
-        self._last = np.clip(self._step * change, -_LARGEST_MOVE, _LARGEST_MOVE)
-        return timer.balanced(timing.multiple * np.exp(self._last).reshape(timing.multiple.shape))
+            self._step = min(max(step, _SHORTEST_STEP), 1.0)
+        self._last = change.clip(-_LARGEST_MOVE, _LARGEST_MOVE)
 
-    def _sweep(self, timing: Timing, rise: FloatArray) -> FloatArray:
-        """The δ that raise each period's cost + reluctance by `rise`."""
-        by_class = self._timer.travellers.by_class
-        spacing = by_class(timing.spacing)
-        queued = by_class(timing.queued)
-        value = by_class(timing.value_of_delay)
-        stiffness = 1 / self._timer.dispersion + value * spacing
-        change = np.zeros(rise.shape)
-        delay = np.zeros(rise.shape[:2])
-        for period in range(rise.shape[2]):
-            at = np.s_[..., period]
-            change[at] = (rise[at] - value[at] * queued[at] * delay) / stiffness[at]
-            delay = queued[at] * (delay + spacing[at] * change[at])
+    def _changed(self, multiple: FloatArray, change: FloatArray) -> FloatArray:
+        return self._timer.balanced(multiple * np.exp(change.clip(-_LARGEST_MOVE, _LARGEST_MOVE)))
+
+    def _extrapolated(self) -> FloatArray:
+        """The mixture of the latest targets whose moves, mixed alike, most nearly cancel."""
+        moves = np.array(self._moves)
+        products = moves @ moves.T
+        if not products[-1, -1] > 0:
+            return self._targets[-1]
+        ridge = _RIDGE * products[-1, -1] * np.eye(len(moves))
+        weights = np.linalg.lstsq(products + ridge, np.ones(len(moves)))[0]
+        return np.tensordot(weights / weights.sum(), np.array(self._targets), 1)
+
+    def _balanced_sweep(self, timing: Timing, trips: FloatArray, rise: FloatArray) -> FloatArray:
+        """The sweep, with each class's level lifted by as much as keeps its number of trips."""
+        classes = trips.shape[1]
+        pushed = self._sweep(timing, trips, rise)
+        lifts = np.eye(classes)[:, None, :, None] * (trips > 0)
+        lifted = np.stack([self._sweep(timing, trips, lift) for lift in lifts], axis=-1)
+        gained = np.stack([_mean(lifted[..., k], trips)[..., 0] for k in range(classes)], axis=-1)
+        gained += np.eye(classes) * (trips.sum(axis=2) == 0)[..., None]
+        heights = np.linalg.solve(gained, _mean(pushed, trips))
+        change: FloatArray = pushed - np.einsum("pctk,pk->pct", lifted, heights[..., 0])
         return change
+
+    def _sweep(self, timing: Timing, trips: FloatArray, rise: FloatArray) -> FloatArray:
+        """The δ that raise each period's cost + reluctance by `rise`."""
+        timer = self._timer
+        by_class = timer.travellers.by_class
+        cars = trips * timer.travellers.pce.reshape(trips.shape[1:])
+        weight = cars / np.maximum(cars.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+        spacing = (weight * by_class(timing.spacing)).sum(axis=1)
+        queued = self._passed_on * (weight * by_class(timing.queued)).sum(axis=1)
+        # What each class would do if the delay stayed, and what a unit of delay deters.
+        eager = timer.dispersion * rise
+        deterred = timer.dispersion * by_class(timing.value_of_delay)
+        all_eager = (weight * eager).sum(axis=1)
+        all_deterred = (weight * deterred).sum(axis=1)
+        delay = np.zeros(spacing.shape)
+        passed_on = np.zeros(len(spacing))
+        for period in range(rise.shape[2]):
+            at = np.s_[:, period]
+            longer = queued[at] * passed_on + spacing[at] * all_eager[at]
+            delay[at] = longer / (1 + spacing[at] * all_deterred[at])
+            passed_on = queued[at] * delay[at]
+        return eager - deterred * delay[:, None]
 
 
 def _mean(values: FloatArray, trips: FloatArray) -> FloatArray:
