@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -9,12 +11,21 @@ import pyomo.environ as pyo
 from scipy.sparse import csr_array
 
 from toll_opt.errors import InputError, unknown
-from toll_opt.models.parts import new_block, origin_links, require_small, weighted_sum
+from toll_opt.models.parts import (
+    layer_keys,
+    new_block,
+    origin_keys,
+    origin_links,
+    pair_keys,
+    require_small,
+    weighted_sum,
+)
+from toll_opt.models.payers import Payers
 from toll_opt.network import Assignment, TollLimits
-from toll_opt.network.arrays import FloatArray, IntArray, require_numbers
+from toll_opt.network.arrays import IntArray, require_numbers
 from toll_opt.network.demand import VariableDemand
+from toll_opt.network.gap import pair_costs
 from toll_opt.network.limits import TollRules, as_rules
-from toll_opt.network.paths import least_costs
 
 Multipliers: TypeAlias = Literal["optimal", "free"] | Mapping[str, float]
 
@@ -26,16 +37,18 @@ class Target:
     Attributes:
         binding: the side rows that have a multiplier in the block.
         keep_optimal: whether those may vary, but only among the optimum's multipliers.
+        traveller_class: the one class that pays these charges, if tolls are by class.
     """
 
     optimum: Assignment
     binding: IntArray
     keep_optimal: bool
+    traveller_class: str | None = None
 
-    @property
-    def reference(self) -> FloatArray:
-        """Charges that are known to be first-best: those of marginal-cost pricing."""
-        return self.optimum.marginal_charge
+    @cached_property
+    def payers(self) -> Payers:
+        """The optimum, as those who pay these charges see it."""
+        return Payers(self.optimum, self.traveller_class)
 
 
 def toll_set(
@@ -45,6 +58,7 @@ def toll_set(
     subsidies: bool = False,
     multipliers: Multipliers = "optimal",
     lazy: bool = False,
+    traveller_class: str | None = None,
 ) -> Any:
     """A block whose feasible points are the first-best tolls (Yildirim and Hearn, 2005, lemma 3).
 
@@ -53,6 +67,9 @@ def toll_set(
     Here v and t are the optimum's flows and trips, s and w its costs and inverse demands, ρ node
     potentials, β the tolls, and γ and θ what the side constraints' multipliers add to links and to
     OD pairs. Under fixed demand, ρ_k stands for w_k − θ_k.
+
+    With classes the charges are money, and each class has potentials of its own, in which s and w
+    count at its value of time over its toll factor (Yang and Huang, 2004).
 
     Args:
         limits: what may be tolled, in any of its forms; by default, the problem's own rules.
@@ -63,6 +80,11 @@ def toll_set(
             toll, be nonnegative, and lets a gravity model's θ adapt.
         lazy: leave out the equilibrium rows, for `toll_opt.solve` to generate as they are needed.
             It works on a network of any size, but no other function may solve the model.
+        traveller_class: for tolls by class, the class whose charges these are. Each class that
+            pays then needs a block.
+
+    Raises:
+        InfeasibleError: if exemptions or toll factors leave no first-best tolls.
 
     Components:
         toll[link], charge[link], multiplier[constraint]: variables. The charge is β + γ.
@@ -74,9 +96,13 @@ def toll_set(
     problem = optimum.problem
     limits = as_rules(problem.limits if limits is None else limits).on(problem.network)
     limits.refuse("A first-best toll set", "booths", "step", "min_toll", "revenue_weight")
+    if limits.by_class and traveller_class is None:
+        raise InputError("Tolls by class have a toll set for each class. Name its traveller_class.")
     block = new_block()
-    _add_multipliers(block, optimum, multipliers)
-    _add_charges(block, optimum)
+    block.optimum = optimum
+    block.target = _target(Payers(optimum, traveller_class), multipliers)
+    _add_multipliers(block, multipliers)
+    _add_charges(block)
     _bound_charges(block, limits, subsidies, free=multipliers == "free")
     _add_limits(block, limits)
     if lazy:
@@ -87,7 +113,7 @@ def toll_set(
     require_small(optimum.problem, "Pass lazy=True, and solve the model with toll_opt.solve.")
     block.equilibrium = _equilibrium(block, list(block.charge.values()))
     if block.target.keep_optimal:
-        externality = optimum.problem.network.delay.externality(optimum.flow).tolist()
+        externality = (block.target.payers.price * optimum.externality).tolist()
         pairs = zip(externality, _priced(block, optimum.problem.side_rows.links), strict=True)
         block.optimality = _equilibrium(block, [toll + price for toll, price in pairs])
     return block
@@ -110,15 +136,26 @@ def require_optimum(optimum: Assignment) -> None:
         )
 
 
-def _add_multipliers(block: Any, optimum: Assignment, choice: Multipliers) -> None:
+def _target(payers: Payers, choice: Multipliers) -> Target:
     if isinstance(choice, str) and choice not in ("optimal", "free"):
         raise unknown("choice of multipliers", choice, ["optimal", "free"])
+    payers.require_first_best()
+    optimum = payers.optimum
+    binding = np.flatnonzero(optimum.binds)
+    has_limit_to_price = bool((binding < len(optimum.problem.constraints)).any())
+    # The multipliers can be moved only where they are the same charge to everybody.
+    is_common = payers.traveller_class is None and payers.marginal_is_first_best
+    keep_optimal = choice == "optimal" and has_limit_to_price and is_common
+    return Target(optimum, binding, keep_optimal, payers.traveller_class)
+
+
+def _add_multipliers(block: Any, choice: Multipliers) -> None:
+    target: Target = block.target
+    optimum = target.optimum
+    binding = target.binding
     side = optimum.problem.side_rows
     written = len(optimum.problem.constraints)  # the rows after these are the demand's own
-    binding = np.flatnonzero(optimum.binds)
-    keep_optimal = choice == "optimal" and bool((binding < written).any())
-    block.optimum = optimum
-    block.target = Target(optimum, binding, keep_optimal)
+    adapts = choice == "free" and target.traveller_class is None
     block.multiplier = pyo.Var([side.names[row] for row in binding])
     given = {} if isinstance(choice, str) else dict(choice)
     require_numbers(np.array(list(given.values()), float), "A multiplier", list(given), "any")
@@ -128,7 +165,7 @@ def _add_multipliers(block: Any, optimum: Assignment, choice: Multipliers) -> No
         variable.value = given.pop(side.names[row], float(optimum.multipliers[row]))
         if not lower <= variable.value <= upper:
             raise InputError(f"The multiplier of '{side.names[row]}' has the wrong sign. Flip it.")
-        varies = keep_optimal or (choice == "free" and row >= written)
+        varies = target.keep_optimal or (adapts and row >= written)
         variable.bounds = (lower, upper) if varies else (variable.value, variable.value)
     for name, value in given.items():
         if name not in side.names:
@@ -139,7 +176,7 @@ def _add_multipliers(block: Any, optimum: Assignment, choice: Multipliers) -> No
 
 def _priced(block: Any, weights: csr_array) -> list[Any]:
     """What the multipliers add to each link, or to each OD pair."""
-    by_column = csr_array(weights[block.target.binding].T)
+    by_column = csr_array(block.target.payers.price * weights[block.target.binding].T)
     multipliers = list(block.multiplier.values())
     priced: list[Any] = [0.0] * by_column.shape[0]
     for at in np.flatnonzero(np.diff(by_column.indptr)).tolist():
@@ -147,7 +184,8 @@ def _priced(block: Any, weights: csr_array) -> list[Any]:
     return priced
 
 
-def _add_charges(block: Any, optimum: Assignment) -> None:
+def _add_charges(block: Any) -> None:
+    optimum = block.optimum
     links = optimum.problem.network.links
     block.toll = pyo.Var(links)
     priced = zip(links, _priced(block, optimum.problem.side_rows.links), strict=True)
@@ -159,17 +197,22 @@ def _add_charges(block: Any, optimum: Assignment) -> None:
     )
     charges = dict(block.toll.items()) | dict(block.constrained_charge.items())
     block.charge = pyo.Reference(charges) if cost else pyo.Reference(block.toll)
-    paid = zip(optimum.flow.tolist(), charges.values(), strict=True)
+    paid = zip(block.target.payers.flow.tolist(), charges.values(), strict=True)
     block.revenue = pyo.Expression(expr=pyo.quicksum(flow * charge for flow, charge in paid))
 
 
 def _bound_charges(block: Any, limits: TollLimits, subsidies: bool, free: bool) -> None:
-    optimum = block.target.optimum
-    network = optimum.problem.network
-    signed = block.charge if subsidies or free else block.toll
-    floor = -optimum.time if subsidies else np.zeros(len(network.links))
-    if subsidies or free:  # a lower limit on flow can call for a subsidy of any size
-        floor = np.minimum(floor, optimum.marginal_charge)
+    payers: Payers = block.target.payers
+    network = payers.optimum.problem.network
+    # Where a constraint's cost is no one charge to all who pay, the toll has no sign of its own.
+    on_charge = subsidies or free or not payers.marginal_is_first_best
+    signed = block.charge if on_charge else block.toll
+    floor = -payers.least_time if subsidies else np.zeros(len(network.links))
+    # A lower limit on flow can call for a subsidy of any size.
+    if not payers.marginal_is_first_best:
+        floor[payers.optimum.constraint_cost < 0] = -np.inf
+    elif on_charge:
+        floor = np.minimum(floor, payers.marginal)
     if subsidies:
         floor[network.positions(limits.lower)] = -np.inf
     for variable, lower in zip(signed.values(), floor.tolist(), strict=True):
@@ -205,45 +248,69 @@ def revenue_limits(revenue: Any, limits: TollRules) -> dict[str, Any]:
 
 
 def _equilibrium(block: Any, charges: list[Any]) -> Any:
-    """The rows that make the optimum an equilibrium under these charges."""
-    optimum: Assignment = block.target.optimum
-    problem = optimum.problem
+    """The rows that make the optimum an equilibrium under these charges, for those who pay."""
+    payers: Payers = block.target.payers
+    problem = payers.optimum.problem
     network = problem.network
-    cost = [time + charge for time, charge in zip(optimum.cost.tolist(), charges, strict=True)]
-    rows = new_block()
-    usable = origin_links(problem)
+    cost = {
+        key: [time + charge for time, charge in zip(own.tolist(), charges, strict=True)]
+        for key, own, pays in zip(layer_keys(problem), payers.cost, payers.pays, strict=True)
+        if pays
+    }
+    # An index is the layer if there are classes, then the origin, then a link or a node.
+    usable = [index for index in origin_links(problem) if index[:-2] in cost]
     ends = {
         link: (network.nodes[network.tail[at]], network.nodes[network.head[at]])
         for at, link in enumerate(network.links)
     }
-    nodes = dict.fromkeys((origin, node) for origin, link in usable for node in ends[link])
+    rows = new_block()
+    nodes = dict.fromkeys((*origin, node) for *origin, link in usable for node in ends[link])
     rows.potential = pyo.Var(list(nodes))
-    for origin in problem.origins.tolist():
-        rows.potential[network.nodes[origin], network.nodes[origin]].fix(0.0)
+    for origin in origin_keys(problem):
+        if origin[:-1] in cost:
+            rows.potential[(*origin, origin[-1])].fix(0.0)
 
-    def no_shortcut(rows: Any, origin: str, link: str) -> Any:
-        tail, head = (rows.potential[origin, node] for node in ends[link])
-        return head - tail - cost[network.link_index[link]] <= 0
+    def no_shortcut(rows: Any, *index: str) -> Any:
+        *origin, link = index
+        tail, head = (rows.potential[(*origin, node)] for node in ends[link])
+        return head - tail - cost[index[:-2]][network.link_index[link]] <= 0
 
     rows.no_shortcut = pyo.Constraint(usable, rule=no_shortcut)
-    # Slack here would admit tolls that are far from first-best, so the rows give way only by what
-    # the marginal-cost tolls themselves miss at this optimum.
-    marginal = optimum.cost + optimum.marginal_charge
-    measured: FloatArray = least_costs(
-        network, marginal, problem.pair_origin, problem.pair_destination
-    )
-    worth = [rows.potential[pair] for pair in problem.demand.pairs]
-    if isinstance(problem.demand, VariableDemand):
-        price = optimum.multipliers @ problem.side_rows.pairs
-        measured = np.minimum(measured, problem.demand.inverse(optimum.trips) - price)
-        prices = _priced(block, problem.side_rows.pairs)
-        net = [w - theta for w, theta in zip((measured + price).tolist(), prices, strict=True)]
-        rows.no_more_trips = pyo.Constraint(range(len(net)), rule=lambda b, k: worth[k] >= net[k])
-        worth = net
-    flow, trips = (values / (optimum.trips.sum() or 1) for values in (optimum.flow, optimum.trips))
-    residual = max(float(flow @ marginal - trips @ measured), 0.0)
-    spent = pyo.quicksum(v * c for v, c in zip(flow.tolist(), cost, strict=True))
-    gained = pyo.quicksum(t * w for t, w in zip(trips.tolist(), worth, strict=True))
-    if optimum.flow.any():
-        rows.no_excess = pyo.Constraint(expr=spent - gained <= residual)
+    _add_no_excess(rows, block, list(cost.values()))
     return rows
+
+
+def _add_no_excess(rows: Any, block: Any, cost: list[list[Any]]) -> None:
+    """Those who pay spend no more than their trips are worth. `cost` has a list for each layer."""
+    payers: Payers = block.target.payers
+    optimum = payers.optimum
+    problem = optimum.problem
+    pairs = np.flatnonzero(payers.pays[problem.pair_layer])
+    keys = pair_keys(problem)
+    worth = [rows.potential[keys[pair]] for pair in pairs.tolist()]
+    # Slack here would admit tolls that are far from first-best, so the rows give way only by what
+    # marginal-cost charges themselves miss at this optimum. A split among classes is exact.
+    at_marginal = payers.cost + np.outer(payers.pays, payers.marginal)
+    measured = pair_costs(problem, at_marginal)[pairs]
+    demand = problem.stacked_demand
+    if isinstance(demand, VariableDemand):
+        varies = ~demand.is_fixed[pairs]
+        price = payers.price * (optimum.multipliers @ problem.side_rows.pairs)[pairs]
+        last_trip = (payers.time_value[problem.pair_layer] * demand.inverse(optimum.trips))[pairs]
+        measured = np.where(varies, np.minimum(measured, last_trip - price), measured)
+        prices = _priced(block, problem.side_rows.pairs[:, pairs])
+        rows.no_more_trips = pyo.Constraint(range(pairs.size))
+        for k in np.flatnonzero(varies).tolist():
+            net = float(measured[k] + price[k]) - prices[k]
+            rows.no_more_trips[k] = worth[k] >= net
+            worth[k] = net
+    all_trips = optimum.trips.sum() or 1
+    flow = optimum.layer_flow[payers.pays] / all_trips
+    trips = optimum.trips[pairs] / all_trips
+    missed = float((flow * at_marginal[payers.pays]).sum() - trips @ measured)
+    residual = max(missed, 0.0) if payers.marginal_is_first_best else 0.0
+    on_links = zip(flow.ravel().tolist(), chain.from_iterable(cost), strict=True)
+    spent = pyo.quicksum(v * c for v, c in on_links)
+    gained = pyo.quicksum(t * w for t, w in zip(trips.tolist(), worth, strict=True))
+    if flow.any():
+        rows.no_excess = pyo.Constraint(expr=spent - gained <= residual)

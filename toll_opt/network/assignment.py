@@ -34,7 +34,8 @@ class Assignment(Result):
         converged: whether the gap asked for was reached.
         warm_start: the engine's trees and cycles; `None` if a Pyomo solver found the flows.
         class_tolls: a row a class: what each of its vehicles pays on top of `tolls`, if anything.
-        support: at an optimum of classes, the `supporting_charge`, if one was sought and found.
+        is_split: whether an optimum's loads were divided among the classes so that one toll for
+            all supports them.
         level_error: under a continuous value of time, Σ|change in flow| / Σ flow between half
             of its levels and all of them. It is measured only from a cold start.
     """
@@ -52,7 +53,7 @@ class Assignment(Result):
     warm_start: WarmStart | None = None
     _: KW_ONLY
     class_tolls: FloatArray | None = None
-    support: FloatArray | None = None
+    is_split: bool = False
     level_error: float | None = None
     notes: tuple[str, ...] = ()
 
@@ -91,6 +92,11 @@ class Assignment(Result):
     def layer_toll(self) -> FloatArray:
         """What one vehicle of each layer pays on each link."""
         return layer_tolls(self.problem, self.tolls, self.class_tolls)
+
+    @property
+    def toll_in_time(self) -> FloatArray:
+        """What the designed tolls cost each layer on each link, in time."""
+        return self.layer_toll / self.problem.layers.value_of_time[:, np.newaxis]
 
     @cached_property
     def layer_flow(self) -> FloatArray:
@@ -139,14 +145,6 @@ class Assignment(Result):
         """
         in_benefit = self.externality + self.constraint_cost
         return read_only(in_benefit * self.problem.layers.money_per_benefit)
-
-    @property
-    def supporting_charge(self) -> FloatArray | None:
-        """One toll for all under which this optimum, with its flows by class, is an equilibrium.
-
-        It is `None` if there is no such toll, or if `assign` was told not to look for one.
-        """
-        return self.marginal_charge if marginal_charge_supports(self.problem) else self.support
 
     @property
     def binds(self) -> BoolArray:

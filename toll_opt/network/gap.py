@@ -8,6 +8,8 @@ from toll_opt.network.demand import VariableDemand
 from toll_opt.network.paths import least_costs
 from toll_opt.network.problem import Problem
 
+_NO_DETOUR = 1e-8  # of a layer's cost
+
 
 def pair_costs(problem: Problem, cost: FloatArray) -> FloatArray:
     """The cheapest route of each layer's OD pairs, within its bans.
@@ -48,6 +50,27 @@ def excess_cost(assignment: Assignment, cost: FloatArray, pair_price: FloatArray
     return float(excess_by_layer(assignment, cost, pair_price).sum())
 
 
+def marginal_cost(optimum: Assignment) -> FloatArray:
+    """By layer and link, the cost to everybody of one more car equivalent, in the layer's time."""
+    problem = optimum.problem
+    on_the_road = optimum.time + problem.network.distance_weight * problem.network.length
+    on_others = optimum.externality + optimum.constraint_cost + existing_toll_cost(problem)
+    in_time = np.outer(1 / problem.layers.weight, on_others)
+    return np.asarray(on_the_road + optimum.toll_in_time + in_time)
+
+
+def exempt_on_detours(optimum: Assignment) -> list[str]:
+    """The classes that pay no toll, and yet would change their routes or trips."""
+    problem = optimum.problem
+    exempt = problem.layers.toll_factor == 0
+    if not exempt.any():
+        return []
+    excess = excess_by_layer(optimum, optimum.layer_cost, np.zeros(optimum.trips.size))
+    spent = (optimum.layer_flow * optimum.layer_cost).sum(axis=1)
+    detoured = exempt & (excess > _NO_DETOUR * spent)
+    return [problem.classes[at].name for at in np.unique(problem.layers.of_class[detoured])]
+
+
 def relative_gap(assignment: Assignment) -> float:
     """What travellers could save by the assignment's own principle, as a share of the total cost.
 
@@ -55,17 +78,14 @@ def relative_gap(assignment: Assignment) -> float:
     """
     problem = assignment.problem
     layers = problem.layers
-    toll = assignment.layer_toll / layers.value_of_time[:, np.newaxis]
     pair_price = assignment.multipliers @ problem.side_rows.pairs
     if assignment.principle == "ue":
         weight = np.ones(len(layers))
-        cost = assignment.layer_cost + toll + assignment.constraint_cost
+        cost = assignment.layer_cost + assignment.toll_in_time + assignment.constraint_cost
         total = float(np.vdot(assignment.layer_flow, assignment.layer_cost))
     else:
         weight = layers.weight
-        on_the_road = assignment.time + problem.network.distance_weight * problem.network.length
-        on_others = assignment.externality + assignment.constraint_cost
-        cost = on_the_road + toll + np.outer(1 / weight, on_others + existing_toll_cost(problem))
+        cost = marginal_cost(assignment)
         total = assignment.total_cost
     excess = excess_by_layer(assignment, cost, pair_price / weight[problem.pair_layer])
     return float(weight @ excess) / (total or 1.0)

@@ -15,8 +15,9 @@ from toll_opt.design.first_best.stages import Found
 from toll_opt.design.first_best.verification import (
     COST_TOLERANCE,
     GAP_TOLERANCE,
+    Charges,
     Verification,
-    verify,
+    check,
 )
 from toll_opt.models.toll_set import Multipliers, require_optimum
 from toll_opt.network import Assignment
@@ -46,7 +47,7 @@ def design_tolls(
     a limit, or on Ctrl-C, it gives the best tolls so far.
 
     Raises:
-        InfeasibleError: naming the limits that conflict.
+        InfeasibleError: naming the limits that conflict, or the classes that no toll can sway.
     """
     require_optimum(optimum)
     options = DesignOptions.of(
@@ -80,33 +81,40 @@ def design_parts(
     progress.report(f"Verifying {scheme.name}")
     by_part = zip(parts, *_split(found.point, parts), strict=True)
     return [
-        _verified(part, scheme, charge, multipliers, found, seconds, options.threads)
-        for part, charge, multipliers in by_part
+        _verified(part, scheme, charges, multipliers, found, seconds, options.threads)
+        for part, charges, multipliers in by_part
     ]
 
 
 def _as_point(hint: Sequence[TollDesign], parts: Sequence[Part]) -> FloatArray:
+    charges = []
     multipliers = []
     for design, part in zip(hint, parts, strict=True):
         source = design if design.optimum is part.optimum else part.optimum
-        multipliers.append(source.multipliers[part.optimum.binds])
-    return np.concatenate([design.charge for design in hint] + multipliers)
+        for payers in part.payers:
+            charges.append(design.paid_by(payers.traveller_class))
+            multipliers.append(source.multipliers[part.optimum.binds])
+    return np.concatenate(charges + multipliers)
 
 
 def _split(point: FloatArray, parts: Sequence[Part]) -> tuple[list[FloatArray], list[FloatArray]]:
-    """Each part's charges, and its multipliers for every side constraint, slack ones too."""
-    count = len(parts) * parts[0].optimum.flow.size
-    binds = np.concatenate([part.optimum.binds for part in parts])
-    multipliers = np.zeros(binds.size)
-    multipliers[binds] = point[count:]
-    ends = np.cumsum([part.optimum.multipliers.size for part in parts])
-    return np.split(point[:count], len(parts)), np.split(multipliers, ends[:-1])
+    """For each part, a row of charges for each of its payers, and its multipliers, slack or not."""
+    links = parts[0].optimum.flow.size
+    sets = [len(part.payers) for part in parts]
+    charges, prices = np.split(point, [sum(sets) * links])
+    multipliers = []
+    for part, count in zip(parts, sets, strict=True):
+        binds = part.optimum.binds
+        multipliers.append(np.zeros(binds.size))
+        multipliers[-1][binds] = prices[: binds.sum()]  # classes' toll sets all have the same
+        prices = prices[count * binds.sum() :]
+    return np.split(charges.reshape(-1, links), np.cumsum(sets)[:-1]), multipliers
 
 
 def _verified(
     part: Part,
     scheme: Scheme,
-    charge: FloatArray,
+    by_payers: FloatArray,
     multipliers: FloatArray,
     found: Found,
     seconds: float,
@@ -114,16 +122,17 @@ def _verified(
 ) -> TollDesign:
     optimum = part.optimum
     notes = list(found.notes)
-    charge = without_noise(charge, optimum)
-    verification = verify(optimum, charge, threads=threads)
+    by_payers = without_noise(by_payers, optimum)
+    verification, fresh = check(optimum, _charges(part, by_payers), threads=threads)
     if _admits_worse_equilibria(optimum, verification):
-        charge, note = _shaved(optimum, charge, multipliers)
-        verification = verify(optimum, charge, threads=threads)
+        by_payers, note = _shaved(part, by_payers, multipliers)
+        verification, fresh = check(optimum, _charges(part, by_payers), threads=threads)
         notes.append(note)
+    charges = _charges(part, by_payers)
     return TollDesign(
         scheme,
         optimum,
-        charge=read_only(charge),
+        charge=read_only(charges.for_all),
         multipliers=read_only(multipliers),
         objective=None if np.isnan(found.objective) else found.objective,
         bound=found.bound,
@@ -134,7 +143,19 @@ def _verified(
         verification=verification,
         notes=tuple(notes),
         repeatable=found.repeatable,
+        class_tolls=charges.by_class,
+        untolled=part.untolled,
+        outcome=fresh if verification.relative_gap > GAP_TOLERANCE else None,
     )
+
+
+def _charges(part: Part, by_payers: FloatArray) -> Charges:
+    problem = part.optimum.problem
+    if not problem.limits.by_class:
+        return Charges(by_payers[0])
+    by_class = np.zeros((len(problem.classes), by_payers.shape[1]))
+    by_class[[member.toll_factor > 0 for member in problem.classes]] = by_payers
+    return Charges(np.zeros(by_payers.shape[1]), read_only(by_class))
 
 
 def _admits_worse_equilibria(optimum: Assignment, verification: Verification) -> bool:
@@ -144,17 +165,23 @@ def _admits_worse_equilibria(optimum: Assignment, verification: Verification) ->
     return has_constant_links and balanced and verification.cold_error > COST_TOLERANCE
 
 
-def _shaved(
-    optimum: Assignment, charge: FloatArray, multipliers: FloatArray
-) -> tuple[FloatArray, str]:
+def _shaved(part: Part, charges: FloatArray, multipliers: FloatArray) -> tuple[FloatArray, str]:
     """The same tolls, cut by as much as the tolerance on the gap has room for.
 
     Tolls that just balance a fast road of constant time with a slow one leave travellers free to
     take either. Any smaller share of the same tolls decides for the fast one.
     """
-    side = optimum.problem.side_rows
-    constraint_cost = multipliers @ side.links
-    untolled = excess_cost(optimum, optimum.cost + constraint_cost, multipliers @ side.pairs)
-    share = GAP_TOLERANCE / 2 / max(untolled / optimum.total_cost, _LEAST_UNTOLLED_GAP)
+    optimum = part.optimum
+    problem = optimum.problem
+    side = problem.side_rows
+    on_links = multipliers @ side.links
+    in_time = 1 / problem.layers.weight
+    cost = optimum.layer_cost + np.outer(in_time, on_links)
+    untolled = excess_cost(optimum, cost, in_time[problem.pair_layer] * (multipliers @ side.pairs))
+    untolled_gap = untolled / float(optimum.flow @ optimum.cost)
+    share = GAP_TOLERANCE / 2 / max(untolled_gap, _LEAST_UNTOLLED_GAP)
+    if problem.classes:  # each class is held to the tolerance, and one may have the whole gap
+        share *= problem.layers.share.min()
+    constraint_cost = np.outer([payers.price for payers in part.payers], on_links)
     note = f"The tolls were cut by a share of {share:.0e}, to break ties on links of constant time."
-    return charge - share * (charge - constraint_cost) * (charge != 0), note
+    return charges - share * (charges - constraint_cost) * (charges != 0), note

@@ -81,7 +81,7 @@ def _with_exact_zeros(
     model: Any, found: Found, options: DesignOptions, deadline: Deadline
 ) -> Found:
     """An interior point only nears its bounds: fix the faintest charges at zero, at no loss."""
-    faint = _FAINT * model.pricing.optimum.trip_cost
+    faint = _FAINT * model.pricing.optimum.trip_value
     for charge in _charges(model):
         if abs(charge.value) < faint and (charge.lb or 0.0) <= 0 <= (charge.ub or 0.0):
             charge.bounds = (0.0, 0.0)
@@ -93,7 +93,9 @@ def _with_exact_zeros(
 
 
 def _goal(model: Any, goal: object) -> Any:
-    """Add the block that measures the largest charge, or the booths, and give its measure."""
+    """The measure of a goal, with the block that it needs added to the model."""
+    if goal == "revenue":
+        return model.revenue
     if goal == "largest":
         model.largest = largest_charge(*model.pricings)
         return model.largest.value
@@ -112,5 +114,5 @@ def _point(model: Any) -> FloatArray:
 
 def _big_m(model: Any) -> float:
     in_hand = [charge.value for charge in _charges(model)]
-    known = np.concatenate([in_hand, *(each.target.reference for each in model.pricings)])
+    known = np.concatenate([in_hand, *(each.target.payers.marginal for each in model.pricings)])
     return _BIG_M * float(np.abs(known).max())

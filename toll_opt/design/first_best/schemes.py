@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 from toll_opt.errors import InputError, unknown
 from toll_opt.network import Problem
 
-Goal: TypeAlias = Literal["revenue", "largest", "booths"]
+Goal: TypeAlias = Literal["revenue", "largest", "booths", "rise", "shortfall"]
+_ON_GROUPS = ("rise", "shortfall")
 
 
 @dataclass(frozen=True)
@@ -15,9 +16,11 @@ class Scheme:
     """A choice among the first-best tolls. Ties go to fewer booths, then to a smaller top charge.
 
     Attributes:
-        objective: what to minimise: "revenue", the "largest" absolute charge, or "booths". Or a
-            function from the `toll_set` block to a Pyomo expression; it may add its own variables
-            and constraints to the block. `None` is marginal-cost pricing, which is a formula.
+        objective: what to minimise: "revenue", the "largest" absolute charge, "booths", the
+            worst-hit group's "rise" in cost, or the revenue's "shortfall" from what would make
+            good every group's loss. Or a function from the `toll_set` block to a Pyomo expression;
+            it may add its own variables and constraints to the block. `None` is marginal-cost
+            pricing, which is a formula.
         subsidies: whether tolls may be negative.
         zero_revenue: whether the subsidies must pay out just what the tolls take in.
     """
@@ -29,7 +32,7 @@ class Scheme:
     zero_revenue: bool = False
 
     def __post_init__(self) -> None:
-        goals = ["revenue", "largest", "booths"]
+        goals = get_args(Goal)
         if not (self.objective is None or callable(self.objective) or self.objective in goals):
             raise unknown("objective", self.objective, goals)
         if self.name in ("", "link", "from", "to", "flow"):
@@ -39,11 +42,13 @@ class Scheme:
     def ties(self) -> list[Goal]:
         """What decides among its optima, in order."""
         goals: list[Goal] = ["booths", "largest"]
+        if self.objective in _ON_GROUPS:  # or the other groups might pay far more than they need
+            return ["revenue", *goals]
         return [goal for goal in goals if goal != self.objective]
 
     def suits(self, problem: Problem) -> bool:
-        """Under variable demand all first-best tolls raise the same revenue, seldom zero."""
-        return problem.has_fixed_demand or not self.zero_revenue
+        """Under variable demand all first-best tolls cost a trip the same: none is fairer."""
+        return problem.has_fixed_demand or not (self.zero_revenue or self.objective in _ON_GROUPS)
 
 
 SCHEMES = {
@@ -57,6 +62,8 @@ SCHEMES = {
         Scheme("mintb-minrev", "booths", subsidies=True),
         Scheme("robinhood", "largest", subsidies=True, zero_revenue=True),
         Scheme("mintb-robinhood", "booths", subsidies=True, zero_revenue=True),
+        Scheme("fairest", "rise"),
+        Scheme("refundable", "shortfall"),
     )
 }
 
@@ -71,6 +78,6 @@ def find_scheme(scheme: str | Scheme, problem: Problem) -> Scheme:
     if not scheme.suits(problem):
         raise InputError(
             f"{scheme.name} needs fixed demand: when demand varies, all first-best tolls raise the "
-            "same revenue. Choose another scheme."
+            "same revenue, from the same travellers. Choose another scheme."
         )
     return scheme

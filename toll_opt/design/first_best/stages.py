@@ -1,14 +1,16 @@
 """A scheme's objective, and then its ties, on the linear program that HiGHS holds."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
+from pyomo.repn import generate_standard_repn
 
 from toll_opt import progress
 from toll_opt.design.first_best.options import DesignOptions
 from toll_opt.design.first_best.schemes import Scheme
-from toll_opt.errors import SolveError
+from toll_opt.errors import SolveError, TimeLimitError
 from toll_opt.network.arrays import FloatArray
 from toll_opt.progress import Deadline
 from toll_opt.solvers.backends.program import Program
@@ -87,10 +89,22 @@ class Stages:
         found = Found(self._in_own_units(point), value, value, "optimal")
         if self._options.break_ties:
             program.hold_optimum()
+            if "revenue" in self._scheme.ties:
+                point = self._least_revenue(point, budget)
             search = BoothSearch(program, self._booth_cost, point, self._options.seed)
             ties = self._options.tie_deadline(budget)
             self._search(search, found, ties, _KEPT_IF_BOOTHS_ARE_A_TIE, hints)
         return found
+
+    def _least_revenue(self, point: FloatArray, budget: Budget) -> FloatArray:
+        """Keep only the cheapest tolls, or stay at `point` if there is no time to find them."""
+        cost = np.zeros(self._program.columns)
+        terms = generate_standard_repn(self._arrays.model.revenue)
+        cost[[self._arrays.column[id(each)] for each in terms.linear_vars]] = terms.linear_coefs
+        with suppress(TimeLimitError):
+            point = self._program.minimise(cost, budget)
+            self._program.hold_optimum()
+        return point
 
     def _search(
         self,

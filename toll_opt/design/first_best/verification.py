@@ -4,9 +4,10 @@ The first check uses SciPy's shortest paths, which the design does not. The seco
 equilibrium again with the engine, which also found the optimum and the design's rows.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,11 @@ from toll_opt.errors import InputError, UnboundedError
 from toll_opt.models.toll_set import require_optimum
 from toll_opt.network import Assignment, Problem
 from toll_opt.network.arrays import FloatArray
-from toll_opt.network.gap import excess_cost
+from toll_opt.network.demand import VariableDemand
+from toll_opt.network.gap import excess_by_layer
 from toll_opt.network.graph import LinkValues
 from toll_opt.results import Result
-from toll_opt.solvers.engine.assign import assign
+from toll_opt.solvers.engine.assign import assign, class_rows
 
 GAP_TOLERANCE = 1e-8
 COST_TOLERANCE = 1e-6
@@ -30,6 +32,8 @@ _TIMES_THE_OPTIMUM = 20.0
 _ROUND_OFF = 1e-9  # in Beckmann's function, as a share of the difference in net benefit
 _CIRCLES = "The subsidies pay for driving in circles."
 _INDIFFERENT = "These tolls leave travellers all but indifferent between routes."
+_CONSTANT = "Links of constant time admit other equilibria beside the optimum."
+_TRADED = "The optimum is one equilibrium among others, in which classes have traded routes."
 _SLOW = "The equilibrium under these tolls was not reached in the time allowed."
 
 
@@ -39,13 +43,14 @@ class Verification(Result):
 
     Attributes:
         relative_gap: what travellers at the optimum could save, under the tolls, by changing route
-            or by travelling more or less.
+            or by travelling more or less. With classes it is the largest of the `class_gaps`.
         cost_error: how far the net benefit of the tolled equilibrium, solved afresh, falls short
             of the optimum's.
         cold_error: the same from a cold start. It differs only where a note says so.
         cold_gap: the relative gap that the solve from a cold start reached.
         warm_check_only: whether the second check passed only when it started from the optimum's
             own flows. Such tolls are fragile.
+        class_gaps: by class, what it could save as a share of its own cost.
     """
 
     verified: bool
@@ -55,6 +60,7 @@ class Verification(Result):
     cold_gap: float
     notes: tuple[str, ...] = ()
     warm_check_only: bool = False
+    class_gaps: Mapping[str, float] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
         return self.verified
@@ -67,7 +73,8 @@ class Verification(Result):
     def figures(self) -> dict[str, Any]:
         """Every field but the notes."""
         names = ("relative_gap", "cost_error", "cold_error", "cold_gap", "warm_check_only")
-        return {"verified": self.verified, **{name: getattr(self, name) for name in names}}
+        figures = {"verified": self.verified, **{name: getattr(self, name) for name in names}}
+        return figures | ({"class_gaps": dict(self.class_gaps)} if self.class_gaps else {})
 
     def to_dict(self) -> dict[str, Any]:
         """Every field, ready for JSON."""
@@ -77,7 +84,8 @@ class Verification(Result):
         """The verdict, and the figures that it rests on."""
         figures = self.figures() | {"verified": self.verdict}
         del figures["warm_check_only"]
-        return figures
+        by_class = figures.pop("class_gaps", {})
+        return figures | {f"gap of {name}": gap for name, gap in by_class.items()}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """`checks`: the headline as a column."""
@@ -89,10 +97,18 @@ class Verification(Result):
         return []
 
 
+class Charges(NamedTuple):
+    """Charges by link for all, and a row of what each class's vehicles pay on top."""
+
+    for_all: FloatArray
+    by_class: FloatArray | None = None
+
+
 def verify(
     optimum: Assignment,
-    charges: LinkValues,
+    charges: LinkValues | None = None,
     *,
+    class_tolls: Mapping[str, LinkValues] | FloatArray | None = None,
     tolerance: float = GAP_TOLERANCE,
     threads: int | None = None,
 ) -> Verification:
@@ -100,20 +116,43 @@ def verify(
 
     Limits on link flows are lifted: the charges must keep to them unaided. The gap may be up to
     `tolerance`, and the cost error up to that or 1e-6; tolls rounded for print need about 1e-3.
+    `class_tolls` are as in `assign`.
     """
     require_optimum(optimum)
     if not 0 < tolerance < 1:
         raise InputError(f"The tolerance must lie between 0 and 1, not {tolerance}.")
-    problem, tolls = _unaided(optimum, optimum.problem.network.link_vector(charges))
+    problem = optimum.problem
+    by_class = None if class_tolls is None else class_rows(problem, class_tolls)
+    given = Charges(problem.network.link_vector(charges), by_class)
+    return check(optimum, given, tolerance=tolerance, threads=threads)[0]
+
+
+def check(
+    optimum: Assignment,
+    charges: Charges,
+    *,
+    tolerance: float = GAP_TOLERANCE,
+    threads: int | None = None,
+) -> tuple[Verification, Assignment | None]:
+    """The work of `verify`. It also gives the equilibrium under the charges, if they have one."""
+    problem, tolls = _unaided(optimum, charges.for_all)
     seconds = _LEAST_SECONDS + _TIMES_THE_OPTIMUM * optimum.seconds
     solve = partial(
-        assign, problem, tolls=tolls, gap=_FRESH_GAP, time_limit=seconds, threads=threads
+        assign,
+        problem,
+        tolls=tolls,
+        class_tolls=charges.by_class,
+        gap=_FRESH_GAP,
+        time_limit=seconds,
+        threads=threads,
     )
     try:
         fresh = solve()
-        gap = _gap(optimum, fresh)
+        gaps = _gaps(optimum, fresh)
     except (NegativeCycleError, UnboundedError):
-        return Verification(False, np.inf, np.inf, np.inf, np.inf, (_CIRCLES,))
+        return Verification(False, np.inf, np.inf, np.inf, np.inf, (_CIRCLES,)), None
+    gap = float(gaps.max())
+    class_gaps = {member.name: float(gaps[at]) for at, member in enumerate(problem.classes)}
     balanced = gap <= tolerance
     allowed = max(tolerance, COST_TOLERANCE)
     notes = []
@@ -126,17 +165,17 @@ def verify(
         )
         error = _shortfall(optimum, solve(warm_start=optimum))
     if not balanced:
-        notes.append(f"The optimum is no equilibrium under these tolls: its gap is {gap:.1e}.")
+        whose = f"class '{problem.classes[gaps.argmax()].name}' has a" if class_gaps else "it has a"
+        notes.append(f"The optimum is no equilibrium under these tolls: {whose} gap of {gap:.1e}.")
     if abs(error) > allowed:
         side = "worse" if error > 0 else "better, by breaking a limit,"
         notes.append(f"Solved afresh, the equilibrium is {side} by {abs(error):.1e} of total cost.")
         if gap <= GAP_TOLERANCE:
-            notes.append("Links of constant time admit other equilibria beside the optimum.")
+            notes.append(_TRADED if charges.by_class is not None else _CONSTANT)
     verified = bool(balanced and abs(error) <= allowed)
     warm_only = verified and abs(cold_error) > allowed
-    return Verification(
-        verified, gap, error, cold_error, fresh.relative_gap, tuple(notes), warm_only
-    )
+    figures = gap, error, cold_error, fresh.relative_gap
+    return Verification(verified, *figures, tuple(notes), warm_only, class_gaps), fresh
 
 
 def _shortfall(optimum: Assignment, fresh: Assignment) -> float:
@@ -148,11 +187,15 @@ def _is_inexact(optimum: Assignment, fresh: Assignment) -> bool:
 
     Equilibria are the minima of Beckmann's function: a true rival would tie with the optimum.
     """
-    network = optimum.problem.network
-    area = network.delay.integral(fresh.flow) - network.delay.integral(optimum.flow)
-    paid = (network.fixed_cost + fresh.tolls) * (fresh.flow - optimum.flow)
-    above = (area + paid).sum() - (fresh.user_benefit - optimum.user_benefit)
-    return bool(above > _ROUND_OFF * abs(optimum.net_benefit - fresh.net_benefit))
+    problem = optimum.problem
+    delay = problem.network.delay
+    area = delay.integral(fresh.flow) - delay.integral(optimum.flow)
+    paid = (problem.fixed_cost + fresh.toll_in_time) * (fresh.layer_flow - optimum.layer_flow)
+    above = area.sum() + paid.sum()
+    if isinstance(demand := problem.stacked_demand, VariableDemand):
+        above -= (demand.benefit(fresh.trips) - demand.benefit(optimum.trips)).sum()
+    in_time = float(optimum.flow @ optimum.cost) * abs(_shortfall(optimum, fresh))
+    return bool(above > _ROUND_OFF * in_time)
 
 
 def _unaided(optimum: Assignment, charges: FloatArray) -> tuple[Problem, FloatArray]:
@@ -162,15 +205,20 @@ def _unaided(optimum: Assignment, charges: FloatArray) -> tuple[Problem, FloatAr
         return problem, charges
     kept = [] if problem.has_fixed_demand else [c for c in problem.constraints if c.pairs]
     own = np.isin(problem.side_rows.names, [constraint.name for constraint in kept])
-    priced_anew = (own * optimum.multipliers) @ problem.side_rows.links
+    priced_anew = (
+        problem.layers.money_per_benefit * (own * optimum.multipliers) @ problem.side_rows.links
+    )
     return problem.replace(constraints=kept), charges - priced_anew
 
 
-def _gap(optimum: Assignment, fresh: Assignment) -> float:
-    """The optimum's gap under the tolls of `fresh`, and its prices for any limits on trips."""
-    cost = optimum.cost + fresh.tolls + fresh.constraint_cost
+def _gaps(optimum: Assignment, fresh: Assignment) -> FloatArray:
+    """By class, the optimum's gap under the tolls of `fresh`, and its prices for trips' limits."""
+    cost = optimum.layer_cost + fresh.toll_in_time + fresh.constraint_cost
     # Subsidies can bring whole loops to a cost of zero, and round-off to just below.
     cost[(cost < 0) & (cost > -GAP_TOLERANCE * optimum.trip_cost)] = 0.0
     price = fresh.multipliers @ fresh.problem.side_rows.pairs
+    of_class = optimum.problem.layers.of_class
+    excess = np.bincount(of_class, excess_by_layer(optimum, cost, price))
     # Measured against the cost without tolls, which a subsidy can't cancel nor a toll inflate.
-    return excess_cost(optimum, cost, price) / (optimum.total_cost or 1.0)
+    spent = np.bincount(of_class, (optimum.layer_flow * optimum.layer_cost).sum(axis=1))
+    return np.asarray(excess / np.where(spent > 0, spent, spent.sum() or 1.0))

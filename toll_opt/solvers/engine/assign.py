@@ -11,7 +11,7 @@ from toll_opt.network.arrays import FloatArray
 from toll_opt.network.assignment import Principle
 from toll_opt.network.graph import LinkValues
 from toll_opt.solvers.engine.equilibrium import Effort, equilibrate
-from toll_opt.solvers.engine.split import with_support
+from toll_opt.solvers.engine.split import with_split
 
 if TYPE_CHECKING:
     from toll_opt.solvers.backends.access import Solvers
@@ -53,7 +53,7 @@ def assign(
     if principle not in ("ue", "so"):
         raise unknown("principle", principle, ["ue", "so"])
     vector = problem.network.link_vector(tolls)
-    by_class = None if class_tolls is None else _class_rows(problem, class_tolls)
+    by_class = None if class_tolls is None else class_rows(problem, class_tolls)
     effort = Effort(gap, time_limit, threads)
     if solvers is None:
         found = equilibrate(problem, principle, vector, effort, warm_start, by_class)
@@ -63,11 +63,11 @@ def assign(
 
         found = solve_formulation(problem, principle, vector, effort, solvers, by_class)
     if principle == "so" and problem.classes and split:
-        return with_support(found, effort.after(found.seconds), warm_start)
+        return with_split(found, effort.after(found.seconds))
     return found
 
 
-def _class_rows(problem: Problem, tolls: Mapping[str, LinkValues] | FloatArray) -> FloatArray:
+def class_rows(problem: Problem, tolls: Mapping[str, LinkValues] | FloatArray) -> FloatArray:
     """A row of link tolls for each class."""
     names = [member.name for member in problem.classes]
     if not names:

@@ -27,7 +27,6 @@ class Costs(ABC):
     """
 
     is_exact = True
-    holds_side_constraints = True
     unit = 1.0
     notes: tuple[str, ...] = ()
 
@@ -41,16 +40,9 @@ class Costs(ABC):
     def renew(self, links: Elements, layer_flow: FloatArray) -> None:
         """Before a search: make the costs right at these flows."""
 
-    def adapt(self, links: Elements, route_error: float) -> None:  # noqa: B027
-        """After a search, and before the cycles are balanced."""
-
     def refit(self, links: Elements) -> bool:
         """Between two rounds of balancing. Gives whether the curves have changed."""
         return False
-
-    def error(self, links: Elements) -> float:
-        """What the costs themselves add to the gap, before it is made relative."""
-        return 0.0
 
 
 class TimeCosts(Costs):

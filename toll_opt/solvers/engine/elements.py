@@ -30,7 +30,6 @@ def new_elements(count: int) -> Elements:
     """Elements that cost nothing until they are fitted."""
     elements = np.zeros(count, ELEMENT)
     set_curves(elements, offset=0.0, rise=0.0)
-    elements["floor"] = -np.inf
     return elements
 
 

@@ -23,7 +23,7 @@ from toll_opt.network.assignment import Principle, layer_tolls
 from toll_opt.network.scalars import require_time_limit
 from toll_opt.network.warm_start import WarmStart
 from toll_opt.solvers.engine.costs import costs_for
-from toll_opt.solvers.engine.starts import half_the_levels
+from toll_opt.solvers.engine.starts import as_one_class, half_the_levels
 from toll_opt.solvers.engine.state import State
 
 # The gap must fall to `_HEADWAY` of its best within `_PATIENCE` iterations, or it has stalled.
@@ -71,6 +71,10 @@ def equilibrate(
     started = time.perf_counter()
     if warm_start is not None and warm_start.warm_start is None:
         warm_start = None
+    is_plain_optimum = principle == "so" and class_tolls is None and not tolls.any()
+    if warm_start is None and is_plain_optimum and (plain := as_one_class(problem)):
+        warm_start = equilibrate(plain, principle, tolls, effort)
+        effort = effort.after(warm_start.seconds)
     coarse = None
     if warm_start is None and (fewer := half_the_levels(problem)):
         coarse_gap = _ROUGH_GAP if effort.gap >= _COARSE_GAP else _COARSE_GAP
@@ -80,7 +84,7 @@ def equilibrate(
 
     costs = costs_for(problem, principle, layer_tolls(problem, tolls, class_tolls))
     state = State(problem, costs, effort.threads, warm_start or coarse)
-    gap = converge(state, effort, principle.upper())
+    gap = _converge(state, effort, principle.upper())
     flow = state.links["flow"].copy()
     level_error = float(np.abs(flow - coarse.flow).sum() / flow.sum()) if coarse else None
     return Assignment(
@@ -101,7 +105,7 @@ def equilibrate(
     )
 
 
-def converge(state: State, effort: Effort, label: str) -> float:
+def _converge(state: State, effort: Effort, label: str) -> float:
     """Search and balance in turn, until the gap closes or stalls, or time is up. Gives the gap."""
     gap = best = state.measure()
     deadline = progress.clock() + (effort.time_limit or np.inf)

@@ -11,7 +11,7 @@ from toll_opt.network.warm_start import Indices
 from toll_opt.solvers.jit import Kernel
 
 # A link, an OD pair or a side constraint. Its cost is offset + rise·(flow·per_scale)^power, with
-# a logarithm for power 0. A linear cost is at least floor, and a side constraint's at most ceiling.
+# a logarithm for power 0. A side constraint's cost is clipped between floor and ceiling.
 ELEMENT = np.dtype(
     [(name, float) for name in ("flow", "cost", "slope", "offset", "rise", "per_scale", "power")]
     + [("floor", float), ("ceiling", float), ("drift", float)]
@@ -72,7 +72,7 @@ def _price(element: Any) -> None:
     if power == 4.0:
         growth = element["rise"] * ratio * ratio * ratio
     elif power == 1.0:
-        element["cost"] = max(element["offset"] + element["rise"] * ratio, element["floor"])
+        element["cost"] = element["offset"] + element["rise"] * ratio
         element["slope"] = element["rise"] * element["per_scale"]
         return
     elif power == 0.0:

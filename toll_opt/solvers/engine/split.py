@@ -2,97 +2,57 @@
 
 The loads x̄ of least total time say nothing of who drives where. Under a toll for all, those who
 value time most take the fast and dear routes. That split solves a linear program (Yang and Huang,
-2004): minimise Σ value × cost × flow over the layers, with loads of at most x̄. Its duals are tolls.
+2004): minimise Σ value × cost × flow over the layers, with loads of at most x̄.
 
-The program is solved by the method of multipliers. Travel times stay frozen, each link's toll is
-multiplier + penalty·(load − x̄), and the engine finds the equilibrium as it would any other.
+Any flows with those loads are optimal too, so they use only routes of least marginal cost. That
+makes the program small: it has a variable for each link by which an origin can leave its
+shortest-path tree at no marginal cost.
 """
 
 import time
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from toll_opt import progress
 from toll_opt.errors import listing
-from toll_opt.network import Assignment
-from toll_opt.network.arrays import FloatArray
+from toll_opt.network import Assignment, Network
+from toll_opt.network.arrays import FloatArray, IntArray
 from toll_opt.network.assignment import marginal_charge_supports
-from toll_opt.network.gap import excess_by_layer
-from toll_opt.network.warm_start import WarmStart
-from toll_opt.solvers.engine.costs import Costs
-from toll_opt.solvers.engine.elements import Elements, set_curves
-from toll_opt.solvers.engine.equilibrium import Effort, converge
-from toll_opt.solvers.engine.state import State
+from toll_opt.network.gap import exempt_on_detours, marginal_cost
+from toll_opt.network.warm_start import Indices, WarmStart
+from toll_opt.solvers.backends.rows import Rows, least_in_turn, merged, stack
+from toll_opt.solvers.engine.equilibrium import Effort
+from toll_opt.solvers.engine.forest import Forest
 
-_FLATTEST = 10.0  # typical slopes, which each link's first penalty has beside its own slope
-_LAG = 3.0  # the ratio of the loads' and the routes' errors at which the penalty changes
-_PENALTY_STEP = 2.0
-_EXEMPT_WEIGHT = 1e3  # times the highest value of time: so the exempt get their routes first
-_USABLE_GAP = 1e-8  # beyond which the split is given up, unless a looser gap was asked for
+_TIE = 1e-7  # of a trip's cost: a route this near the least marginal cost may carry flow
+_ROUND_OFF = 1e-12  # of an origin's trips
+_USABLE_GAP = 1e-8  # an optimum that is less exact has no toll set, and so needs no split
 
 _BY_CLASS = "Tolls by class can, and second-best design finds the best toll for all."
 
 
-class _SplitCosts(Costs):
-    """In money: each layer's frozen cost, and on each link a toll that rises with the overload."""
+class _Detours(NamedTuple):
+    """The links by which origins can leave their trees. A detour's flow is that of its link.
 
-    holds_side_constraints = False  # the loads meet them already
+    Attributes:
+        row, link: each detour's row in the flows by origin, and its link.
+        effect: a column a detour: what one unit on it adds to each of the `changed` flows.
+        changed: the rows and links of those flows.
+    """
 
-    def __init__(self, optimum: Assignment, toll: FloatArray) -> None:
-        problem = optimum.problem
-        super().__init__(problem)
-        rate = problem.layers.time_per_money
-        pays = rate > 0
-        self.weight = np.full(rate.size, _EXEMPT_WEIGHT / rate[pays].min() if pays.any() else 1.0)
-        self.weight[pays] = 1 / rate[pays]
-        own_cost = optimum.layer_cost + optimum.layer_toll / problem.layers.value_of_time[:, None]
-        self.layer_cost = self.weight[:, np.newaxis] * own_cost
-
-        # A constraint that holds a load up may need a subsidy. Without one, no toll is negative.
-        self._floor = -np.inf if optimum.constraint_cost.min() < 0 else 0.0
-        self._load = optimum.flow
-        self._multiplier = np.maximum(toll, self._floor)
-        money = problem.layers.money_per_time
-        delay = problem.network.delay
-        slope = 2 * delay.slope(self._load) + self._load * delay.curvature(self._load)
-        link_cost = float(np.average(optimum.cost, weights=self._load)) or 1.0
-        typical_slope = link_cost / np.average(self._load, weights=self._load)
-        self._penalty = money * (slope + _FLATTEST * typical_slope)
-        self._price_of_error = money * (link_cost + slope * self._load)
-
-    def renew(self, links: Elements, layer_flow: FloatArray) -> None:
-        """Aim the tolls at the optimum's loads."""
-        self._aim(links)
-
-    def adapt(self, links: Elements, route_error: float) -> None:
-        """Keep the two errors level: a stiffer penalty holds the loads, but slows the routes."""
-        load_error = self.error(links)
-        self._multiplier = links["cost"].copy()
-        if load_error > _LAG * route_error:
-            self._penalty *= _PENALTY_STEP
-        elif route_error > _LAG * load_error:
-            self._penalty /= _PENALTY_STEP
-        self._aim(links)
-
-    def refit(self, links: Elements) -> bool:
-        """Take the present tolls as the multipliers."""
-        self._multiplier = links["cost"].copy()
-        self._aim(links)
-        return True
-
-    def error(self, links: Elements) -> float:
-        """The cost of the loads' distance from the optimum's."""
-        return float(self._price_of_error @ np.abs(links["flow"] - self._load))
-
-    def _aim(self, links: Elements) -> None:
-        set_curves(links, self._multiplier - self._penalty * self._load, self._penalty)
-        links["floor"] = self._floor
+    row: IntArray
+    link: IntArray
+    effect: sparse.csr_array
+    changed: tuple[IntArray, IntArray]
 
 
-def with_support(optimum: Assignment, effort: Effort, earlier: Assignment | None) -> Assignment:
-    """The same loads, split so that `support` holds them; or else with a note on why none does."""
+def with_split(optimum: Assignment, effort: Effort) -> Assignment:
+    """The same loads, split so that a toll for all supports them; or else a note on why not."""
     problem = optimum.problem
-    if marginal_charge_supports(problem):
+    if marginal_charge_supports(problem) or optimum.warm_start is None:
         return optimum
     if problem.counts_money:
         return _noted(
@@ -106,47 +66,148 @@ def with_support(optimum: Assignment, effort: Effort, earlier: Assignment | None
             "Where demand varies, the optimum in time needs every class to feel the same toll in "
             f"time, so no toll for all supports it. Choose the objective 'money'. {_BY_CLASS}",
         )
+    if optimum.relative_gap > _USABLE_GAP:
+        return _noted(optimum, "The flows by class are one of many splits of these loads.")
 
     started = time.perf_counter()
-    first_toll = optimum.marginal_charge
-    if earlier is not None and earlier.support is not None:
-        first_toll = earlier.support
-    state = State(problem, _SplitCosts(optimum, first_toll), effort.threads, optimum)
-    gap = converge(state, effort, "Split among classes")
-    seconds = optimum.seconds + time.perf_counter() - started
-    usable_gap = max(effort.gap, _USABLE_GAP)
-    if gap > usable_gap:
-        return _noted(
-            replace(optimum, seconds=seconds),
-            f"The split of the loads among classes stopped at a gap of {gap:.1e}, so there is no "
-            "supporting toll. Allow more time.",
-        )
-    split = replace(
-        optimum,
-        flow=state.links["flow"].copy(),
-        origin_flow=state.origin_flow,
-        relative_gap=max(optimum.relative_gap, gap),
-        seconds=seconds,
-        warm_start=WarmStart(state.forest.trees, state.cycles),
-    )
-    if detoured := _exempt_on_detours(split, usable_gap):
+    progress.report("Dividing the optimum among the classes")
+    split = _split(optimum, effort)
+    if split is None:
+        return _noted(optimum, "Time ran out before the loads were split among the classes.")
+    split = replace(split, seconds=optimum.seconds + time.perf_counter() - started)
+    if detoured := exempt_on_detours(split):
         return _noted(
             split,
             f"The optimum needs exempt travellers ({listing(detoured)}) to take a longer route, "
             f"which no toll for all can make them do. {_BY_CLASS}",
         )
-    return replace(split, support=state.links["cost"].copy())
+    return replace(split, is_split=True)
 
 
-def _exempt_on_detours(split: Assignment, gap: float) -> list[str]:
-    """The classes that pay no toll, and yet are not on their own best routes."""
-    problem = split.problem
-    exempt = problem.layers.toll_factor == 0
-    if not exempt.any():
-        return []
-    excess = excess_by_layer(split, split.layer_cost, np.zeros(split.trips.size))
-    detoured = exempt & (excess > gap * split.total_cost)
-    return [problem.classes[at].name for at in np.unique(problem.layers.of_class[detoured])]
+def _split(optimum: Assignment, effort: Effort) -> Assignment | None:
+    """Solve the program. `None` if time runs out."""
+    problem = optimum.problem
+    assert optimum.warm_start is not None
+    cost = marginal_cost(optimum)
+    no_cost = np.zeros(optimum.flow.size)
+    forest = Forest(problem, effort.threads, optimum.warm_start.trees)
+    origin_flow = optimum.origin_flow.copy()
+    forest.search(no_cost, origin_flow, np.inf, cost)
+    detours = _detours(optimum, forest.trees.entry, cost)
+
+    before = origin_flow[detours.row, detours.link]
+    on_trees = origin_flow[detours.changed] - detours.effect @ before
+    nonnegative = Rows(detours.effect, -np.maximum(on_trees, 0.0), np.full(on_trees.size, np.inf))
+    rows = stack([merged(nonnegative), merged(_load_rows(optimum, detours, before, cost))])
+    after = least_in_turn(_goals(optimum, detours), rows, effort.time_limit)
+    if after is None:
+        return None
+
+    flows = on_trees + detours.effect @ after
+    trips = np.bincount(problem.pair_row, optimum.trips)[detours.changed[0]]
+    origin_flow[detours.changed] = np.where(flows > _ROUND_OFF * trips, flows, 0.0)
+    cycles = forest.search(no_cost, origin_flow, -np.inf, cost)
+    return replace(
+        optimum,
+        flow=origin_flow.sum(axis=0),
+        origin_flow=origin_flow,
+        warm_start=WarmStart(forest.trees, cycles),
+    )
+
+
+def _detours(optimum: Assignment, entry: Indices, cost: FloatArray) -> _Detours:
+    """Each detour takes the tree's path to its link's tail, in place of the one to its head."""
+    problem = optimum.problem
+    network = problem.network
+    found = [_ties(optimum, row, entry[row], cost) for row in range(len(entry))]
+    row = np.repeat(np.arange(len(entry)), [links.size for links in found])
+    link = np.concatenate(found)
+
+    detour = np.arange(link.size)
+    joined = _tree_paths(network, entry, row, network.tail[link])
+    left = _tree_paths(network, entry, row, network.head[link])
+    own = sparse.csr_array((np.ones(link.size), (detour, link)), joined.shape)
+    cycles = (own + joined - left).tocoo()  # the part that the two paths share cancels
+
+    links = len(network.links)
+    changed, position = np.unique(row[cycles.row] * links + cycles.col, return_inverse=True)
+    effect = sparse.csr_array((cycles.data, (position, cycles.row)), (changed.size, link.size))
+    return _Detours(row, link, effect, np.divmod(changed, links))
+
+
+def _ties(optimum: Assignment, row: int, entry: Indices, cost: FloatArray) -> IntArray:
+    """The loaded links outside one origin's tree that reach their heads as cheaply as it does."""
+    problem = optimum.problem
+    network = problem.network
+    layer = problem.origin_layer[row]
+    origin = problem.origins[row]
+    label = _tree_costs(network, entry, cost[layer])
+    is_reached = (entry >= 0) | (np.arange(entry.size) == origin)
+    is_open = network.open_links(origin) & ~problem.layers.banned[layer] & is_reached[network.tail]
+    extra = label[network.tail] + cost[layer] - label[network.head]
+    is_tie = is_open & (optimum.flow > 0) & (extra <= _TIE * optimum.trip_cost)
+    # Every zone with a free connector has a link straight back, which leads nowhere.
+    ways_in = np.bincount(network.head[is_tie], minlength=entry.size)
+    parent = np.where((entry >= 0) & (ways_in == 1), network.tail[entry], -1)
+    is_tie &= parent[network.tail] != network.head
+    is_tie |= optimum.origin_flow[row] > 0
+    is_tie[entry[entry >= 0]] = False
+    return np.flatnonzero(is_tie)
+
+
+def _tree_costs(network: Network, entry: Indices, cost: FloatArray) -> FloatArray:
+    """Each node's cost along a tree. Every step doubles the length of path that is summed."""
+    label = np.where(entry >= 0, cost[entry], 0.0)
+    ancestor = np.where(entry >= 0, network.tail[entry], np.arange(entry.size))
+    while (entry[ancestor] >= 0).any():
+        label += label[ancestor]
+        ancestor = ancestor[ancestor]
+    return label
+
+
+def _tree_paths(
+    network: Network, entry: Indices, row: IntArray, node: IntArray
+) -> sparse.csr_array:
+    """A row for each node, with a 1 on the links that lead to it in the tree of its `row`."""
+    shape = (node.size, len(network.links))
+    path = np.arange(node.size)
+    paths = [path[:0]]
+    links = [path[:0]]
+    while path.size:
+        link = entry[row[path], node]
+        path = path[link >= 0]
+        link = link[link >= 0]
+        paths.append(path)
+        links.append(link)
+        node = network.tail[link]
+    ends = np.concatenate(paths), np.concatenate(links)
+    return sparse.csr_array((np.ones(ends[0].size), ends), shape)
+
+
+def _load_rows(
+    optimum: Assignment, detours: _Detours, before: FloatArray, cost: FloatArray
+) -> Rows:
+    """No load may rise. None can then fall, but on a link that costs nothing."""
+    problem = optimum.problem
+    links = detours.changed[1]
+    shape = (optimum.flow.size, links.size)
+    by_link = sparse.csr_array((np.ones(links.size), (links, np.arange(links.size))), shape)
+    effect = by_link @ detours.effect
+    load = effect @ before
+    is_held = cost.any(axis=0) | (abs(problem.side_rows.links).sum(axis=0) > 0)
+    is_free = problem.network.virtual & ~is_held  # no toll could hold it
+    return Rows(effect, np.where(is_held, load, -np.inf), np.where(is_free, np.inf, load))
+
+
+def _goals(optimum: Assignment, detours: _Detours) -> list[FloatArray]:
+    """By detour, its cost to the exempt, who choose first; and its cost in money to the others."""
+    layers = optimum.problem.layers
+    row, link = detours.changed
+    own_cost = optimum.layer_cost + optimum.toll_in_time
+    in_time = detours.effect.T @ own_cost[optimum.problem.origin_layer[row], link]
+    rate = layers.time_per_money[optimum.problem.origin_layer[detours.row]]
+    in_money = np.divide(in_time, rate, out=np.zeros(rate.size), where=rate > 0)
+    return [in_time * (rate == 0), in_money]
 
 
 def _noted(optimum: Assignment, note: str) -> Assignment:

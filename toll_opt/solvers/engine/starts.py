@@ -166,6 +166,16 @@ def _largest_scale(problem: Problem, trips: FloatArray, carried: FloatArray) -> 
     return np.where(np.isinf(scale), 1.0, scale)
 
 
+def as_one_class(problem: Problem) -> Problem | None:
+    """The problem without its classes, if they make no difference to the loads of its optimum."""
+    alike = all(member.share and not member.banned for member in problem.classes)
+    if len(problem.layers) == 1 or problem.counts_money or not alike:
+        return None
+    cars = sum(demand.volume for demand in problem.layers.demands) / problem.demand.volume
+    demand = problem.demand if np.isclose(cars, 1) else problem.demand.scaled(cars)
+    return problem.replace(classes=(), demand=demand, objective=None)
+
+
 def half_the_levels(problem: Problem) -> Problem | None:
     """The problem with each continuous value of time in half as many groups, if it has any."""
     classes = list(problem.classes)

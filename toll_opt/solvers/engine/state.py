@@ -53,7 +53,7 @@ class State:
         self.costs = costs
         links = len(problem.network.links)
         pairs = 0 if problem.has_fixed_demand else problem.pair_row.size
-        rows = len(problem.side_rows.names) if costs.holds_side_constraints else 0
+        rows = len(problem.side_rows.names)
         elements = new_elements(links + pairs + rows)
         self.links, self.pairs, self.rows = np.split(elements, [links, links + pairs])
         self.arcs = elements[: links + pairs]
@@ -121,9 +121,7 @@ class State:
 
         self.route_error = self.forest.excess + self.forest.loop_gain * self._all_trips()
         self.route_error += self._demand_error(pair_cost)
-        broken = self.costs.error(self.links)
-        if self.penalties:
-            broken += self.penalties.errors().sum()
+        broken = self.penalties.errors().sum() if self.penalties else 0.0
         return float(self.route_error + broken) / self.total_cost
 
     def _demand_error(self, pair_cost: FloatArray) -> float:
@@ -143,7 +141,6 @@ class State:
         trees = None
         if self.trips_by_trees:
             trees = DemandTrees(self.forest, self.flows, self.costs.layer_cost)
-        self.costs.adapt(self.links, self.route_error)
         if self.penalties:
             self.penalties.adapt(self.route_error)
         self._price()

@@ -6,10 +6,13 @@ alone. If the origin uses both, the row is an equation. Shortest-path trees find
 
 Under variable demand an OD pair closes a cycle too: a route in use, and an arc back from the
 destination whose cost is minus what the last trip is worth.
+
+With classes, costs are money, and each layer has its own. They are split into what the cheapest
+layer pays, which moves with the charges, and each layer's constant extra. Exempt layers have no
+rows, since no charge sways them.
 """
 
 import copy
-from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -20,6 +23,7 @@ from toll_opt.models.toll_set import Target
 from toll_opt.network.arrays import BoolArray, FloatArray, IntArray
 from toll_opt.network.demand import VariableDemand
 from toll_opt.network.warm_start import Cycles
+from toll_opt.solvers.backends.rows import Rows, stack
 from toll_opt.solvers.engine.forest import Forest
 from toll_opt.solvers.first_best.budget import search_work
 
@@ -30,27 +34,6 @@ _MOST_ROWS = 1000  # at once, or one for every `_LINKS_PER_ROW` links if that is
 _LINKS_PER_ROW = 3
 _MOST_PAIR_ROWS = 400  # at once: OD pairs are many, and most of their rows follow from the rest
 _MOST_SEARCHES = 1000  # for one point, each going on from where the last was cut short
-
-
-class Rows(NamedTuple):
-    """lower ≤ matrix·x ≤ upper, where x is the charges and then the binding multipliers."""
-
-    matrix: sparse.csr_array
-    lower: FloatArray
-    upper: FloatArray
-
-    @property
-    def size(self) -> int:
-        """The number of rows."""
-        return self.lower.size
-
-
-def stack(parts: Sequence[Rows]) -> Rows:
-    """The rows of all the parts, in order."""
-    if len(parts) == 1:
-        return parts[0]
-    matrices, lower, upper = zip(*parts, strict=True)
-    return Rows(sparse.vstack(matrices, format="csr"), np.hstack(lower), np.hstack(upper))
 
 
 class _Condition(NamedTuple):
@@ -69,8 +52,9 @@ class CycleRows:
     """Finds rows of the toll set that a point breaks.
 
     Attributes:
-        marginal: a point of the set, the marginal-cost tolls. Every row is made to hold it. That
-            is all the slack that the optimum's own error gets, and the set is never empty.
+        marginal: the marginal-cost tolls. If they are first-best, every row is made to hold them.
+            That is all the slack that the optimum's own error gets, and the set is never empty.
+            A split among classes is exact, and gets none.
         work: that of one call of `broken`.
     """
 
@@ -80,19 +64,25 @@ class CycleRows:
         self._problem = problem
         self._threads = threads
         self._links = len(problem.network.links)
-        self._noise = NOISE * optimum.trip_cost
+        self._noise = NOISE * optimum.trip_value
+        payers = target.payers
+        self._pays = payers.pays
+        self._holds_marginal = payers.marginal_is_first_best
 
-        origin_of_pair = np.searchsorted(problem.origins, problem.pair_origin)
-        least_flow = _UNUSED * np.bincount(origin_of_pair, optimum.trips)
+        least_flow = _UNUSED * np.bincount(problem.pair_row, optimum.trips)
+        least_flow[~self._pays[problem.origin_layer]] = np.inf
         self._flow = np.where(optimum.origin_flow > least_flow[:, None], optimum.origin_flow, 0.0)
-        self._travelled = optimum.trips > least_flow[origin_of_pair]
+        self._travelled = optimum.trips > least_flow[problem.pair_row]
 
-        self.marginal = np.r_[optimum.marginal_charge, optimum.multipliers[target.binding]]
-        self._cost_at_marginal = optimum.cost + optimum.marginal_charge
-        if isinstance(problem.demand, VariableDemand):
-            pair_price = optimum.multipliers @ problem.side_rows.pairs
-            worth = problem.demand.inverse(optimum.trips) - pair_price
-            self._cost_at_marginal = np.r_[self._cost_at_marginal, -worth]
+        cheapest = payers.cost[self._pays].min(axis=0) if self._pays.any() else payers.cost[0]
+        extra = np.maximum(payers.cost - cheapest, 0.0)
+        self._extra = extra if extra.any() else None
+        self.marginal = np.r_[payers.marginal, optimum.multipliers[target.binding]]
+        self._cost_at_marginal = cheapest + payers.marginal
+        if isinstance(demand := problem.stacked_demand, VariableDemand):
+            pair_price = payers.price * optimum.multipliers @ problem.side_rows.pairs
+            last_trip = payers.time_value[problem.pair_layer] * demand.inverse(optimum.trips)
+            self._cost_at_marginal = np.r_[self._cost_at_marginal, pair_price - last_trip]
 
         assert optimum.warm_start is not None  # `toll_set` refuses any other optimum
         self._conditions = [
@@ -113,8 +103,8 @@ class CycleRows:
     def first(self) -> Rows:
         """The cycles among the routes in use, which every first-best toll must balance."""
         effect, forest = self._conditions[0]
-        cycles = forest.search(self._cost(effect, self.marginal), self._flow)
-        wanted = self._thinned(self._all_used(cycles), cycles)
+        cycles = forest.search(self._cost(effect, self.marginal), self._flow, -np.inf, self._extra)
+        wanted = _distinct(self._thinned(self._all_used(cycles), cycles), cycles)
         return self._in_variables(self._in_costs(cycles), wanted, effect)
 
     def broken(self, point: FloatArray) -> Rows:
@@ -129,7 +119,8 @@ class CycleRows:
         has_negative_cost = cost[: self._links].min() < 0
         for _ in range(_MOST_SEARCHES):
             trees_before = forest.trees.entry.copy() if has_negative_cost else None
-            rows = self._worst(forest.search(cost, self._flow, self._noise), cost, effect)
+            cycles = forest.search(cost, self._flow, self._noise, self._extra)
+            rows = self._worst(cycles, cost, effect)
             if rows.size or trees_before is None or forest.loop_gain <= self._noise:
                 return rows
             if np.array_equal(forest.trees.entry, trees_before):
@@ -150,21 +141,21 @@ class CycleRows:
         excess = np.maximum(rows.lower - value, value - rows.upper)
         broken = self._thinned(excess > self._noise, cycles)
         merit = excess / np.diff(cycles.start) ** 2  # short rows keep the simplex basis sparse
-        best_first = broken[np.argsort(-merit[broken], kind="stable")]
+        best_first = _distinct(broken[np.argsort(-merit[broken], kind="stable")], cycles)
         most = max(_MOST_ROWS, self._links // _LINKS_PER_ROW)
         return self._in_variables(rows, best_first[:most], effect)
 
     def _in_costs(self, cycles: Cycles) -> Rows:
         """Each cycle as a row in the costs of its links and OD pair.
 
-        Its bound is zero, but for what the marginal-cost tolls themselves miss.
+        Its bound offsets its layer's extra, but for what `marginal` itself misses.
         """
         matrix = cycles.matrix(self._cost_at_marginal.size)
-        missed = matrix @ self._cost_at_marginal
+        missed = matrix @ self._cost_at_marginal if self._holds_marginal else -cycles.constant
         of_pair = self._is_of_pair(cycles)
         # A used segment costs no more than the tree's. A trip not made costs at least its worth.
-        lower = np.where(of_pair, np.minimum(missed, 0.0), -np.inf)
-        upper = np.where(of_pair, np.inf, np.maximum(missed, 0.0))
+        lower = np.where(of_pair, np.minimum(missed, -cycles.constant), -np.inf)
+        upper = np.where(of_pair, np.inf, np.maximum(missed, -cycles.constant))
         equal = self._all_used(cycles)
         return Rows(matrix, np.where(equal, missed, lower), np.where(equal, missed, upper))
 
@@ -177,6 +168,7 @@ class CycleRows:
 
     def _thinned(self, wanted: BoolArray, cycles: Cycles) -> IntArray:
         """The positions of the wanted cycles, with only an even sample of those of OD pairs."""
+        wanted = wanted & self._pays[cycles.layer]
         of_pair = self._is_of_pair(cycles)
         pairs = np.flatnonzero(wanted & of_pair)
         sample = pairs[:: 1 + pairs.size // _MOST_PAIR_ROWS]
@@ -195,6 +187,12 @@ class CycleRows:
         return np.logical_and.reduceat(used, cycles.start[:-1])
 
 
+def _distinct(chosen: IntArray, cycles: Cycles) -> IntArray:
+    """The first of any chosen cycles that several layers have on the same links."""
+    first = np.unique(np.abs(cycles.key[chosen]), return_index=True)[1]
+    return chosen[np.sort(first)]
+
+
 def _effects(target: Target) -> list[sparse.csr_array]:
     """How the costs move with x, for each set of prices that must induce the optimum.
 
@@ -203,8 +201,8 @@ def _effects(target: Target) -> list[sparse.csr_array]:
     """
     problem = target.optimum.problem
     links = len(problem.network.links)
-    on_links = problem.side_rows.links[target.binding].T
-    on_pairs = problem.side_rows.pairs[target.binding].T
+    on_links = target.payers.price * problem.side_rows.links[target.binding].T
+    on_pairs = target.payers.price * problem.side_rows.pairs[target.binding].T
     if problem.has_fixed_demand:
         on_pairs = on_pairs[:0]
     link_effects = [[sparse.eye_array(links), None]]

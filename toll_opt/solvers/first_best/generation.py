@@ -15,7 +15,8 @@ from toll_opt.models.parts import weighted_sum
 from toll_opt.models.toll_set import Target, variables
 from toll_opt.solvers.backends import access
 from toll_opt.solvers.backends.access import Solution, Solvers
-from toll_opt.solvers.first_best.cycles import FAR, CycleRows, Rows
+from toll_opt.solvers.backends.rows import Rows
+from toll_opt.solvers.first_best.cycles import FAR, CycleRows
 
 _LATE = "Time ran out before the tolls were first-best. Allow more."
 # Of the time left, what one MILP may take. Until there is an answer, most is kept for the next try.
@@ -173,7 +174,7 @@ class _LazySet:
 def _boxed(blocks: list[Any]) -> Iterator[None]:
     """Hold every charge and multiplier within a very large range for a while."""
     for block in blocks:
-        far = FAR * block.target.optimum.trip_cost
+        far = FAR * block.target.optimum.trip_value
         block.box = pyo.ConstraintList()
         for variable in variables(block):
             block.box.add((-far, variable, far))

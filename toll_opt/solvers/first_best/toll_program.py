@@ -14,8 +14,9 @@ from toll_opt.network.arrays import BoolArray, FloatArray, IntArray
 from toll_opt.progress import Deadline
 from toll_opt.solvers.backends.highs import new_highs
 from toll_opt.solvers.backends.program import Program
+from toll_opt.solvers.backends.rows import Rows, add_rows, at_most_zero
 from toll_opt.solvers.first_best.budget import solve_work
-from toll_opt.solvers.first_best.cycles import FAR, NOISE, Rows
+from toll_opt.solvers.first_best.cycles import FAR, NOISE
 from toll_opt.solvers.first_best.toll_sets import TollSets
 
 _TRIP_COST = 100.0  # in the program's units, where HiGHS's tolerance of 1e-7 is then half of NOISE
@@ -50,7 +51,7 @@ class TollProgram:
     ) -> None:
         """`pricing` is a lazy toll set, or a list of them. Its `variables` lead the `program`'s."""
         pricings: Sequence[Any] = pricing if isinstance(pricing, list) else [pricing]
-        self.unit = pricings[0].target.optimum.trip_cost / _TRIP_COST
+        self.unit = pricings[0].target.optimum.trip_value / _TRIP_COST
         self.options = options
         self.links = len(pricings[0].charge)
         self.charges = len(pricings) * self.links
@@ -278,20 +279,3 @@ class TollProgram:
             if highs.getModelStatus() != _Status.kTimeLimit:
                 return highs.getModelStatus()
         raise TimeLimitError("Time ran out before any first-best tolls were found. Allow more.")
-
-
-def at_most_zero(matrix: sparse.csr_array) -> Rows:
-    """The rows matrix·x ≤ 0."""
-    count = matrix.shape[0]
-    return Rows(matrix, np.full(count, -np.inf), np.zeros(count))
-
-
-def add_rows(highs: Any, rows: Rows) -> None:
-    """Give HiGHS these rows, each scaled so that its largest coefficient is 1."""
-    matrix = rows.matrix
-    row_of_entry = np.repeat(np.arange(rows.size), np.diff(matrix.indptr))
-    scale = np.zeros(rows.size)
-    np.maximum.at(scale, row_of_entry, np.abs(matrix.data))
-    scale[scale == 0] = 1.0
-    entries = matrix.indptr[:-1], matrix.indices, matrix.data / scale[row_of_entry]
-    highs.addRows(rows.size, rows.lower / scale, rows.upper / scale, matrix.nnz, *entries)

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from toll_opt.models.toll_set import Target
 from toll_opt.network.arrays import FloatArray, IntArray
-from toll_opt.solvers.first_best.cycles import CycleRows, Rows, stack
+from toll_opt.solvers.backends.rows import Rows, stack
+from toll_opt.solvers.first_best.cycles import CycleRows
 
 
 def set_columns(targets: Sequence[Target]) -> list[IntArray]:

@@ -11,10 +11,9 @@ from scipy import sparse
 from toll_opt.network.arrays import BoolArray, FloatArray
 from toll_opt.progress import Deadline
 from toll_opt.solvers.backends.highs import new_highs
+from toll_opt.solvers.backends.rows import Rows, add_rows, at_most_zero
 from toll_opt.solvers.first_best.booths.sparsity import Sparsity
 from toll_opt.solvers.first_best.budget import milp_work
-from toll_opt.solvers.first_best.cycles import Rows
-from toll_opt.solvers.first_best.toll_program import add_rows, at_most_zero
 
 COST_ROUND_OFF = 1e-9  # in what booths cost
 # One thread takes the same steps on any machine, and leaves a core to the local search.

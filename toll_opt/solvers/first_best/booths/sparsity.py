@@ -7,7 +7,7 @@ import numpy as np
 
 from toll_opt.network.arrays import BoolArray, FloatArray
 from toll_opt.progress import Deadline
-from toll_opt.solvers.first_best.cycles import Rows
+from toll_opt.solvers.backends.rows import Rows
 from toll_opt.solvers.first_best.toll_program import TollProgram
 
 _JITTER = (0.7, 1.3)  # the range of a random factor on each weight, to decide among equal links
