@@ -32,15 +32,12 @@ def assign(
     With --nlp-solver (toll_opt.ipopt is built in) or --solver-options, the Pyomo model is solved
     in place of the engine.
     """
-    from toll_opt.design.assign_study import AssignSettings
-    from toll_opt.io import read_study, read_tolls
-    from toll_opt.solvers.engine import assign as solver
+    from toll_opt.design.assign_study import AssignSettings, run_settings
 
     flags = given(principle=principle and principle.lower(), gap=gap, time_limit=time_limit)
-    settings, problem = case.settings("assign", AssignSettings, **flags), case.load(output, "flows")
+    settings = case.settings("assign", AssignSettings, **flags)
+    problem = case.load(output, "flows")
     if toll_file.tolls or toll_file.column:
-        settings["tolls"] = toll_file.read(problem)
-    elif isinstance(settings.get("tolls"), str):
-        path = read_study(case.case).resolve(settings["tolls"])
-        settings["tolls"] = read_tolls(path, problem.network)
-    return solver.assign(problem, threads=threads, solvers=solving.solvers(), **settings)
+        settings |= toll_file.read_by_class(problem)._asdict()
+    settings |= given(threads=threads, solvers=solving.solvers())
+    return run_settings(problem, case.study(), settings)

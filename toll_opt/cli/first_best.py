@@ -40,22 +40,31 @@ def compare(
     multipliers: Annotated[
         str | None, Option(metavar="optimal|free", help="How constraint costs may vary.")
     ] = None,
+    margin: Annotated[
+        float | None, Option(metavar="SHARE", help="By which unused routes must be dearer.")
+    ] = None,
+    stress: Annotated[
+        bool | None, Option(help="Find each scheme's worst share; by default, if that is quick.")
+    ] = None,
+    by_class: Annotated[
+        bool, Option("--by-class", help="Give each class of traveller tolls of its own.")
+    ] = False,
     untollable: Links = None,
     value_of_time: ValueOfTime = None,
     threads: Threads = None,
 ) -> "Result":
     """Compare first-best toll schemes.
 
-    The schemes are mscp, minsys, minrev, minmax, mintb, mintb-minrev, robinhood and
-    mintb-robinhood.
+    The schemes are mscp, minsys, minrev, minmax, mintb, mintb-minrev, robinhood,
+    mintb-robinhood, fairest and refundable. A study's periods share the booths.
     """
     from dataclasses import replace
 
-    from toll_opt.design import first_best
-    from toll_opt.design.first_best.study import CompareSettings
+    from toll_opt.design.first_best.study import CompareSettings, run_settings
+    from toll_opt.design.studies import RunOptions
 
     flags = given(schemes=names(schemes), time_limit=time_limit, multipliers=multipliers)
-    flags |= given(work_limit=work_limit, seed=seed)
+    flags |= given(work_limit=work_limit, seed=seed, margin=margin, stress=stress, threads=threads)
     settings = case.settings("compare", CompareSettings, break_ties=break_ties, **flags)
     problem = case.load(output, "summary", "tolls")
     if value_of_time is not None:
@@ -63,9 +72,10 @@ def compare(
     if free := names(untollable):
         free += problem.limits.untollable
         problem = problem.replace(limits=replace(problem.limits, untollable=free))
-    return first_best.compare(
-        problem, **settings, **given(solvers=solving.solvers(), threads=threads)
-    )
+    if by_class:
+        problem = problem.replace(limits=replace(problem.limits, by_class=True))
+    options = RunOptions(solvers=solving.solvers(), reading=case.reading)
+    return run_settings(problem, case.study(), settings, options)
 
 
 def verify(
@@ -79,8 +89,9 @@ def verify(
     from toll_opt.design.first_best.comparison import system_optimum
 
     problem = case.load(output)
-    tolls = toll_file.read(problem)
-    return first_best.verify(system_optimum(problem), tolls, tolerance=tolerance)
+    tolls, class_tolls = toll_file.read_by_class(problem)
+    optimum = system_optimum(problem)
+    return first_best.verify(optimum, tolls, class_tolls=class_tolls, tolerance=tolerance)
 
 
 def ranges(
@@ -88,6 +99,9 @@ def ranges(
     output: Output,
     links: Links = None,
     subsidies: Annotated[bool, Option("--subsidies", help="Let tolls be negative.")] = False,
+    traveller_class: Annotated[
+        str | None, Option("--class", help="Whose tolls, if they are by class.")
+    ] = None,
 ) -> "Result":
     """Show how far each link's first-best toll can move."""
     from toll_opt.cli.listing import Listing
@@ -95,5 +109,7 @@ def ranges(
     from toll_opt.design.first_best.comparison import system_optimum
 
     problem = case.load(output, "ranges")
-    table = toll_ranges(system_optimum(problem), names(links), subsidies=subsidies)
+    table = toll_ranges(
+        system_optimum(problem), names(links), subsidies=subsidies, traveller_class=traveller_class
+    )
     return Listing("ranges", table, {"case": problem.name})

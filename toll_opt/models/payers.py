@@ -9,7 +9,7 @@ from toll_opt.errors import InfeasibleError, InputError, listing, unknown
 from toll_opt.network import Assignment
 from toll_opt.network.arrays import BoolArray, FloatArray
 from toll_opt.network.assignment import existing_toll_cost, marginal_charge_supports
-from toll_opt.network.gap import exempt_on_detours
+from toll_opt.network.gap import exempt_on_detours, marginal_cost
 
 _ROUND_OFF = 1e-10  # of a trip's cost, between the marginal-cost tolls of a class's layers
 
@@ -23,12 +23,18 @@ class Payers:
 
     Attributes:
         traveller_class: the name of the one class that pays, if tolls are by class.
+        margin: as in `toll_set`.
     """
 
     optimum: Assignment
     traveller_class: str | None = None
+    margin: float = 0.0
 
     def __post_init__(self) -> None:
+        if not 0 <= self.margin < 1:
+            raise InputError(f"The margin must be a share from 0 to below 1, not {self.margin}.")
+        if self.margin and not self.optimum.problem.has_fixed_demand:
+            raise InputError("A margin needs fixed demand. Leave it out.")
         names = [member.name for member in self.optimum.problem.classes]
         if self.traveller_class is not None and self.traveller_class not in names:
             raise unknown("class", self.traveller_class, names or ["(the problem has no classes)"])
@@ -54,10 +60,15 @@ class Payers:
         value = self.optimum.problem.layers.value_of_time
         return np.divide(value, self.factor, out=np.zeros(value.size), where=self.pays)
 
-    @property
+    @cached_property
     def cost(self) -> FloatArray:
-        """By layer and link, the optimum's cost without the charges."""
-        return self.time_value[:, np.newaxis] * self.optimum.layer_cost
+        """By layer and link, the optimum's cost without the charges.
+
+        A margin takes off a share of the marginal cost. That is the same on all the routes in use,
+        so the charges must make up the difference only on the others.
+        """
+        cost = self.optimum.layer_cost - self.margin * marginal_cost(self.optimum)
+        return self.time_value[:, np.newaxis] * cost
 
     @property
     def least_time(self) -> FloatArray:

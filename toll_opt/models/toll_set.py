@@ -37,18 +37,19 @@ class Target:
     Attributes:
         binding: the side rows that have a multiplier in the block.
         keep_optimal: whether those may vary, but only among the optimum's multipliers.
-        traveller_class: the one class that pays these charges, if tolls are by class.
+        traveller_class, margin: as in `toll_set`.
     """
 
     optimum: Assignment
     binding: IntArray
     keep_optimal: bool
     traveller_class: str | None = None
+    margin: float = 0.0
 
     @cached_property
     def payers(self) -> Payers:
         """The optimum, as those who pay these charges see it."""
-        return Payers(self.optimum, self.traveller_class)
+        return Payers(self.optimum, self.traveller_class, self.margin)
 
 
 def toll_set(
@@ -59,6 +60,7 @@ def toll_set(
     multipliers: Multipliers = "optimal",
     lazy: bool = False,
     traveller_class: str | None = None,
+    margin: float = 0.0,
 ) -> Any:
     """A block whose feasible points are the first-best tolls (Yildirim and Hearn, 2005, lemma 3).
 
@@ -82,6 +84,8 @@ def toll_set(
             It works on a network of any size, but no other function may solve the model.
         traveller_class: for tolls by class, the class whose charges these are. Each class that
             pays then needs a block.
+        margin: a route that the optimum avoids must be dearer than those in use, by this share of
+            its extra marginal cost. At 0 the two may tie.
 
     Raises:
         InfeasibleError: if exemptions or toll factors leave no first-best tolls.
@@ -100,7 +104,7 @@ def toll_set(
         raise InputError("Tolls by class have a toll set for each class. Name its traveller_class.")
     block = new_block()
     block.optimum = optimum
-    block.target = _target(Payers(optimum, traveller_class), multipliers)
+    block.target = _target(Payers(optimum, traveller_class, margin), multipliers)
     _add_multipliers(block, multipliers)
     _add_charges(block)
     _bound_charges(block, limits, subsidies, free=multipliers == "free")
@@ -146,7 +150,7 @@ def _target(payers: Payers, choice: Multipliers) -> Target:
     # The multipliers can be moved only where they are the same charge to everybody.
     is_common = payers.traveller_class is None and payers.marginal_is_first_best
     keep_optimal = choice == "optimal" and has_limit_to_price and is_common
-    return Target(optimum, binding, keep_optimal, payers.traveller_class)
+    return Target(optimum, binding, keep_optimal, payers.traveller_class, payers.margin)
 
 
 def _add_multipliers(block: Any, choice: Multipliers) -> None:

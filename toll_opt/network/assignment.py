@@ -324,5 +324,7 @@ def marginal_charge_supports(problem: Problem) -> bool:
 
     Then marginal-cost tolls are first-best.
     """
+    if any(member.existing_tolls for member in problem.classes):
+        return False
     rate = problem.layers.weight * problem.layers.time_per_money
     return bool(rate.min() > 0 and np.ptp(rate) <= _SAME_RATE * rate.max())

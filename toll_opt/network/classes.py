@@ -1,8 +1,8 @@
 """Classes of traveller, who share the roads but differ in what time and tolls are to them."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Real
 from typing import Any, Self, TypeAlias
 
@@ -30,6 +30,8 @@ class TravellerClass:
         occupancy: people in a vehicle. It changes no route, only the figures by person.
         toll_factor: the multiple of a toll that it pays: 0 if exempt, 0.5 at a discount.
         banned: links that it may not use.
+        existing_tolls: by link, the money that a vehicle pays there today, in place of its part of
+            the network's existing toll.
     """
 
     name: str
@@ -41,6 +43,7 @@ class TravellerClass:
     occupancy: float = 1.0
     toll_factor: float = 1.0
     banned: Sequence[str] = ()
+    existing_tolls: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -63,6 +66,8 @@ class TravellerClass:
             require_positive(share=self.share)
         elif not isinstance(self.demand, Demand):
             raise InputError("its demand must be a demand model, such as FixedDemand.")
+        if not isinstance(self.existing_tolls, Mapping):
+            raise InputError("give existing_tolls by link, such as {'5-7': 1.5}.")
         if isinstance(self.banned, str):
             raise InputError(f"give banned as a list of links, such as ['{self.banned}'].")
 

@@ -73,6 +73,8 @@ class Problem:
         set_fields(self, closed=tuple(map(str, self.closed)))
         self._check_classes()
         self._require_routes()
+        for member in self.classes:
+            self.network.link_vector(member.existing_tolls, f"An existing toll of '{member.name}'")
         if repeated := [name for name, n in Counter(self.side_rows.names).items() if n > 1]:
             raise InputError(f"Constraint names are repeated: {listing(repeated)}. Rename them.")
         if self.value_of_time is not None and not 0 < self.value_of_time < np.inf:
@@ -178,7 +180,13 @@ class Problem:
     def fixed_cost(self) -> FloatArray:
         """By layer and link, the cost in time that depends on neither flow nor designed tolls."""
         network = self.network
-        tolls = np.outer(self.layers.time_per_money, network.toll_weight * network.existing_toll)
+        layers = self.layers
+        tolls = np.outer(layers.time_per_money, network.toll_weight * network.existing_toll)
+        for position, member in enumerate(self.classes):
+            links = network.positions(member.existing_tolls)
+            paid = network.link_vector(member.existing_tolls, "An existing toll")[links]
+            own = np.flatnonzero(layers.of_class == position)
+            tolls[np.ix_(own, links)] = np.outer(1 / layers.value_of_time[own], paid)
         return np.asarray(network.distance_weight * network.length + tolls)
 
     @cached_property

@@ -40,6 +40,13 @@ def test_equivalents_factors_and_bans_in_closed_form():
     assert found.revenue == pytest.approx(0.7 * 0.5 + 0.4 * 3)
 
 
+def test_a_class_pays_its_own_existing_tolls():
+    charged = to.TravellerClass("charged", 2, share=0.5, existing_tolls={"fast": 1})
+    problem = two_roads(charged, to.TravellerClass("free", 2, share=0.5))
+    assert to.assign(problem).class_flow == pytest.approx(np.array([[0.5, 0.5], [1.0, 0.0]]))
+    assert to.compare(problem, ["minsys"]).schemes["minsys"].verified
+
+
 def test_a_uniform_value_of_time_in_closed_form():
     # Those above v pay: flow = 2·(3 − v)/2, and 1 + flow + 2/v = 3, so v = 2.
     found = to.assign(
@@ -95,12 +102,13 @@ def test_the_split_solves_the_linear_program(seed):
     assert optimum.flow == pytest.approx(to.assign(random_problem(seed), "so").flow)
 
 
-def test_the_split_on_nine_node_and_sioux_falls(networks):
+def test_the_split_has_the_reference_values(networks):
     halves = [to.TravellerClass("low", 0.5, share=0.5), to.TravellerClass("high", 1.5, share=0.5)]
     for case, classes, least in [
         ("nine-node", halves, 2107.2777),
         ("nine-node", THREE, 2060.2055),
         (networks / "SiouxFalls", THREE, 7_128_758.86),
+        (networks / "Berlin-Friedrichshain", THREE, 667_770.26),
     ]:
         optimum = to.assign(to.load(case).replace(classes=classes), "so")
         assert value_spent(optimum) == pytest.approx(least, rel=3e-8)

@@ -1,133 +1,89 @@
-"""The first-best schemes side by side."""
+"""Design several first-best schemes for one problem, or for its periods."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
-
-import pandas as pd
+from dataclasses import replace
+from functools import partial
+from typing import TypedDict, Unpack, overload
 
 from toll_opt import progress
 from toll_opt.design.first_best.design import design_parts
 from toll_opt.design.first_best.model import Part
 from toll_opt.design.first_best.options import DesignOptions
+from toll_opt.design.first_best.periods import PeriodComparison
 from toll_opt.design.first_best.result import TollDesign
 from toll_opt.design.first_best.schemes import SCHEMES, Scheme, find_scheme
+from toll_opt.design.first_best.side_by_side import Comparison
+from toll_opt.design.stress.brief import WorstShares, worst_shares
 from toll_opt.errors import InputError, SolveError, listing
 from toll_opt.models.toll_set import Multipliers
 from toll_opt.network import Assignment, Problem
-from toll_opt.results import Result
+from toll_opt.network.periods import Period, period_problems
+from toll_opt.network.scenarios import Scenario, scenario_weights, with_sources
 from toll_opt.solvers.backends.access import Solvers
 from toll_opt.solvers.engine.assign import assign
 
-_SUMMARY = ["booths", "revenue", "max_toll", "status", "bound", "verified"]
 _OPTIMUM_GAP = 1e-13  # cycles must balance to well within what counts as a zero charge
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Result):
-    """The untolled equilibrium, the system optimum, and tolls that turn one into the other.
-
-    Attributes:
-        schemes: each scheme's design, by name.
-        failures: why a scheme that was asked for has no tolls, by name.
-    """
-
-    user_equilibrium: Assignment
-    system_optimum: Assignment
-    schemes: Mapping[str, TollDesign]
-    failures: Mapping[str, str]
-
-    def __repr__(self) -> str:
-        return f"Comparison of {self.problem.name}\n{self.summary}"
-
-    @property
-    def problem(self) -> Problem:
-        """The problem that was solved."""
-        return self.system_optimum.problem
-
-    @property
-    def summary(self) -> pd.DataFrame:
-        """A row a scheme. With a value of time, revenue and the largest toll also come in money."""
-        rows = [design.to_dict() for design in self.schemes.values()]
-        index = pd.Index(list(self.schemes), name="scheme")
-        parts = ["toll_revenue", "constraint_revenue"] if self.problem.constraints else []
-        table = pd.DataFrame(rows, index, _SUMMARY + parts).astype({"bound": float})
-        if any(row["warm_check_only"] for row in rows):
-            table["warm_check_only"] = [row["warm_check_only"] for row in rows]
-        if (value := self.problem.value_of_time) is not None:
-            table["revenue_money"] = value * table["revenue"]
-            table["max_toll_money"] = value * table["max_toll"]
-        return table
-
-    @property
-    def tolls(self) -> pd.DataFrame:
-        """A row a link: `from`, `to`, the optimum's `flow`, and each scheme's charge."""
-        return self._by_link("charge")
-
-    def _by_link(self, figure: str, scale: float = 1.0) -> pd.DataFrame:
-        columns = {name: scale * getattr(design, figure) for name, design in self.schemes.items()}
-        return self.problem.network.link_table({"flow": self.system_optimum.flow, **columns})
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """`summary` and `tolls`; β and γ apart under side constraints; and tolls in money."""
-        tables = {"summary": self.summary, "tolls": self.tolls}
-        if self.problem.constraints:
-            tables |= {"beta": self._by_link("toll"), "gamma": self._by_link("constraint_cost")}
-        if self.problem.value_of_time is not None:
-            tables["tolls_money"] = self._by_link("charge", self.problem.value_of_time)
-        return tables
-
-    def preview(self) -> list[pd.DataFrame]:
-        """The summary, and on a small network the tolls."""
-        few = len(self.problem.network.links) <= self.preview_rows
-        summary = self.summary.astype({"bound": object})  # each is in its own objective's units
-        if "warm_check_only" in summary:
-            del summary["warm_check_only"]
-            summary["verified"] = [each.verification.verdict for each in self.schemes.values()]
-        return [summary, self.tolls.drop(columns=["from", "to"])] if few else [summary]
-
-    def to_dict(self) -> dict[str, Any]:
-        """Both assignments, each scheme's figures, and all their notes."""
-        schemes = {name: design.to_dict() for name, design in self.schemes.items()}
-        notes = [f"{name}: {note}" for name, found in schemes.items() for note in found["notes"]]
-        return {
-            "case": self.problem.name,
-            "user_equilibrium": self.user_equilibrium.to_dict(),
-            "system_optimum": self.system_optimum.to_dict(),
-            "schemes": schemes,
-            "failures": dict(self.failures),
-            "notes": [*notes, *self.failures.values()],
-        }
-
-    def headline(self) -> dict[str, Any]:
-        """What any first-best tolls gain."""
-        before = self.user_equilibrium
-        after = self.system_optimum
-        return {
-            "case": self.problem.name,
-            "travel_time_without_tolls": before.total_travel_time,
-            "travel_time_at_the_optimum": after.total_travel_time,
-            "gain_in_net_benefit": after.net_benefit - before.net_benefit,
-        }
+# On a region, the default is a few schemes, each for a while.
+_REGION = 5_000_000  # origins × links
+_REGION_SCHEMES = ("mscp", "minsys", "mintb")
+_REGION_SECONDS = 90.0
 
 
+class _Keywords(TypedDict, total=False):
+    scenarios: Sequence[Scenario]
+    stress: bool | None
+    time_limit: float | None
+    work_limit: float | None
+    seed: int | None
+    break_ties: bool
+    multipliers: Multipliers
+    margin: float | None
+    solvers: Solvers | None
+    threads: int | None
+
+
+_Schemes = Sequence[str | Scheme] | None
+
+
+@overload
+def compare(
+    problem: Problem, schemes: _Schemes = None, *, periods: None = None, **rest: Unpack[_Keywords]
+) -> Comparison: ...
+@overload
+def compare(
+    problem: Problem,
+    schemes: _Schemes = None,
+    *,
+    periods: Sequence[Period],
+    **rest: Unpack[_Keywords],
+) -> PeriodComparison: ...
 def compare(
     problem: Problem,
     schemes: Sequence[str | Scheme] | None = None,
     *,
+    periods: Sequence[Period] | None = None,
+    scenarios: Sequence[Scenario] = (),
+    stress: bool | None = None,
     time_limit: float | None = None,
     work_limit: float | None = None,
     seed: int | None = None,
     break_ties: bool = True,
     multipliers: Multipliers = "optimal",
+    margin: float | None = None,
     solvers: Solvers | None = None,
     threads: int | None = None,
-) -> Comparison:
+) -> Comparison | PeriodComparison:
     """Design and verify these schemes' tolls; by default, those of every scheme that applies.
 
-    Ctrl-C gives the schemes so far. A scheme without an answer is listed in `failures`.
+    Ctrl-C gives the schemes so far. A scheme without an answer is listed in `failures`. On a
+    region the default is three schemes, with 90 seconds for each.
 
     Args:
+        periods: each gets tolls of its own, on the same booths.
+        scenarios: those over which each scheme's worst share is taken, in place of the default set.
+        stress: whether to find the worst shares. By default that is done if scenarios are given,
+            or if it at most doubles the run.
         time_limit: seconds for a scheme, ties included but not its verification.
         work_limit: the same in units of work, of which 1,000 take about a second. A search that
             ends by it, or by a proof, gives the same tolls in every run. With neither limit a
@@ -135,7 +91,8 @@ def compare(
         seed: for the random choices of the search for booths.
         break_ties: whether to go on to fewer booths and a smaller top charge. That gets 5,000
             units, or a quarter of the limit if that is more, and never runs past the limit.
-        multipliers: as in `toll_set`.
+        multipliers, margin: as in `toll_set`. By default there is a margin only where the tolls of
+            classes need one.
         solvers: others than HiGHS and Ipopt, or options for them.
         threads: for shortest paths; by default every core.
 
@@ -149,16 +106,82 @@ def compare(
             "seed": seed,
             "break_ties": break_ties,
             "multipliers": multipliers,
+            "margin": margin,
             "solvers": solvers,
             "threads": threads,
         }
     )
-    chosen = _choose(problem, schemes)
+    if scenarios:
+        scenario_weights(scenarios)  # which checks them, before any work
+    problem = with_sources(problem, [*(periods or ()), *scenarios])
+    problems = period_problems(problem, periods) if periods else {"": problem}
+    weights = {period.name: period.weight for period in periods or ()} or {"": 1.0}
+    chosen = _choose(next(iter(problems.values())), schemes)
+    remarks: tuple[str, ...] = ()
+    if schemes is None and problem.origins.size * len(problem.network.links) > _REGION:
+        chosen, options, remarks = _for_a_region(chosen, options)
+
     with progress.task():
-        equilibrium = assign(problem, "ue", threads=threads)
-        optimum = system_optimum(problem, threads)
-        designs, failures = design_each([Part(optimum)], chosen, options)
-    return Comparison(equilibrium, optimum, {k: v[0] for k, v in designs.items()}, failures)
+        parts = [_part(problems[name], weights[name], threads) for name in problems]
+        designs, failures = design_each(parts, chosen, options)
+        each = {
+            name: _comparison(part, {k: own[at] for k, own in designs.items()}, failures)
+            for at, (name, part) in enumerate(zip(problems, parts, strict=True))
+        }
+        worst = _worst_shares(problem, each, periods, scenarios, stress)
+    if periods:
+        return PeriodComparison(problem, each, weights, worst, remarks)
+    return replace(each[""], worst=worst, remarks=remarks)
+
+
+def _part(problem: Problem, weight: float, threads: int | None) -> Part:
+    untolled = assign(problem, "ue", threads=threads)
+    return Part(system_optimum(problem, threads), weight, untolled)
+
+
+def _comparison(
+    part: Part, designs: Mapping[str, TollDesign], failures: Mapping[str, str]
+) -> Comparison:
+    assert part.untolled is not None
+    return Comparison(part.untolled, part.optimum, designs, failures)
+
+
+def _for_a_region(
+    chosen: Sequence[Scheme], options: DesignOptions
+) -> tuple[list[Scheme], DesignOptions, tuple[str, ...]]:
+    """Fewer schemes and a time limit, with the notes that say so."""
+    left_out = listing((s.name for s in chosen if s.name not in _REGION_SCHEMES), len(SCHEMES))
+    remarks = [f"The network is large, so these were left out: {left_out}. Name them in --schemes."]
+    if not options.has_limit:
+        options = replace(options, time_limit=_REGION_SECONDS)
+        remarks.append(f"Each scheme had {_REGION_SECONDS:.0f} seconds. Give more in --time-limit.")
+    return [scheme for scheme in chosen if scheme.name in _REGION_SCHEMES], options, tuple(remarks)
+
+
+def _worst_shares(
+    problem: Problem,
+    each: Mapping[str, Comparison],
+    periods: Sequence[Period] | None,
+    scenarios: Sequence[Scenario],
+    wanted: bool | None,
+) -> WorstShares:
+    first = next(iter(each.values()))
+    tolls = {
+        scheme: {period: own.schemes[scheme].equilibrium for period, own in each.items()}
+        for scheme in first.schemes
+    }
+    untolled = {period: own.user_equilibrium for period, own in each.items()}
+    optima = {period: own.system_optimum for period, own in each.items()}
+    judge = partial(
+        worst_shares,
+        solves=2 + len(tolls),  # the two assignments, and each scheme's verification
+        seconds=sum(design.seconds for design in first.schemes.values()),
+        scenarios=scenarios,
+        wanted=wanted,
+    )
+    if periods:
+        return judge(tolls, untolled, optima, periods=periods, problem=problem)
+    return judge({scheme: own[""] for scheme, own in tolls.items()}, untolled[""], optima[""])
 
 
 def design_each(
@@ -200,7 +223,8 @@ def _choose(problem: Problem, schemes: Sequence[str | Scheme] | None) -> list[Sc
     if schemes is None:
         limits = problem.limits
         may_be_zero = (limits.min_revenue or 0.0) <= 0 <= (limits.max_revenue or 0.0)
-        suited = (scheme for scheme in SCHEMES.values() if scheme.suits(problem))
+        suited = [scheme for scheme in SCHEMES.values() if scheme.suits(problem)]
+        suited = [scheme for scheme in suited if problem.classes or not scheme.weighs_groups]
         return [scheme for scheme in suited if may_be_zero or not scheme.zero_revenue]
     given = [schemes] if isinstance(schemes, str | Scheme) else schemes
     chosen = list(dict.fromkeys(find_scheme(scheme, problem) for scheme in given))

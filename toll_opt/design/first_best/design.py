@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from toll_opt.design.first_best.verification import (
     Verification,
     check,
 )
+from toll_opt.errors import InfeasibleError, SolveError
 from toll_opt.models.toll_set import Multipliers, require_optimum
 from toll_opt.network import Assignment
 from toll_opt.network.arrays import FloatArray, read_only
@@ -26,6 +29,8 @@ from toll_opt.network.gap import excess_cost
 from toll_opt.solvers.backends.access import Solvers
 
 _LEAST_UNTOLLED_GAP = 0.05  # so that tolls are never shaved by more than 1e-7 of themselves
+_MARGIN = 1e-5  # a cold start's error is at most its gap over this, and its gap is 1e-11
+_DEAR_TO_VERIFY = 50_000  # origins × links
 
 
 def design_tolls(
@@ -38,6 +43,7 @@ def design_tolls(
     seed: int | None = None,
     break_ties: bool = True,
     multipliers: Multipliers = "optimal",
+    margin: float | None = None,
     solvers: Solvers | None = None,
     threads: int | None = None,
 ) -> TollDesign:
@@ -57,6 +63,7 @@ def design_tolls(
             "seed": seed,
             "break_ties": break_ties,
             "multipliers": multipliers,
+            "margin": margin,
             "solvers": solvers,
             "threads": threads,
         }
@@ -71,13 +78,63 @@ def design_parts(
     options: DesignOptions,
     hints: Sequence[Sequence[TollDesign]] = (),
 ) -> list[TollDesign]:
-    """Tolls for each part, on shared booths. Their objective, bound and status are the whole's."""
+    """Tolls for each part, on shared booths. Their objective, bound and status are the whole's.
+
+    With classes, many routes tie at a corner of the toll set, and an equilibrium from a cold start
+    strays onto those that are nearly empty. Tolls that fail so are designed again with a margin.
+    A large network gets the margin at once.
+    """
+    if options.margin is not None or not _may_need_margin(parts, scheme):
+        return _design(parts, scheme, options, hints)
+    if parts[0].optimum.origin_flow.size > _DEAR_TO_VERIFY:
+        with suppress(InfeasibleError):  # the limits may leave no room for it
+            return _design(parts, scheme, replace(options, margin=_MARGIN), hints)
+        return _design(parts, scheme, options, hints)
+    exact = _design(parts, scheme, options, hints)
+    if _are_firm(exact) or progress.interrupted():
+        return exact
+    with suppress(SolveError):
+        again = _design(parts, scheme, options.for_second_try(scheme, _MARGIN), [exact, *hints])
+        if _are_firm(again):
+            return [_with_proof(new, old) for new, old in zip(again, exact, strict=True)]
+    return exact
+
+
+def _may_need_margin(parts: Sequence[Part], scheme: Scheme) -> bool:
+    problem = parts[0].optimum.problem
+    return len(problem.layers) > 1 and problem.has_fixed_demand and scheme.objective is not None
+
+
+def _are_firm(designs: Sequence[TollDesign]) -> bool:
+    return all(design.verification.verdict is True for design in designs)
+
+
+def _with_proof(again: TollDesign, exact: TollDesign) -> TollDesign:
+    """The first try's bound holds with a margin too, and on booths it had longer to rise."""
+    again = replace(again, seconds=again.seconds + exact.seconds)
+    if again.scheme.objective != "booths" or (exact.bound or 0.0) <= (again.bound or 0.0):
+        return again
+    status = "optimal" if exact.bound == again.objective else "feasible"
+    return replace(again, bound=exact.bound, big_m=exact.big_m, status=status)
+
+
+def _design(
+    parts: Sequence[Part],
+    scheme: Scheme,
+    options: DesignOptions,
+    hints: Sequence[Sequence[TollDesign]],
+) -> list[TollDesign]:
     started = time.perf_counter()
     with progress.task():
         found = find(parts, scheme, options, [_as_point(hint, parts) for hint in hints])
     seconds = time.perf_counter() - started
     if np.isfinite(found.big_m):
         found.notes.append(f"The bound holds among charges of at most {found.big_m:.4g}.")
+    if options.margin and scheme.objective is not None:
+        found.notes.append(
+            f"Routes that the optimum avoids are kept dearer by a margin of {options.margin:g}, so "
+            "that nobody strays onto them. The objective is that of tolls with this margin."
+        )
     progress.report(f"Verifying {scheme.name}")
     by_part = zip(parts, *_split(found.point, parts), strict=True)
     return [

@@ -80,4 +80,5 @@ def _toll_set(payers: Payers, scheme: Scheme, options: DesignOptions) -> Any:
         multipliers=options.multipliers,
         lazy=True,
         traveller_class=payers.traveller_class,
+        margin=options.margin or 0.0,
     )

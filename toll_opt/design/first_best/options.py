@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 from toll_opt.design.first_best.schemes import Scheme
@@ -11,6 +11,7 @@ from toll_opt.models.toll_set import Multipliers
 from toll_opt.network.scalars import require_count, require_positive, require_time_limit
 from toll_opt.progress import Deadline
 from toll_opt.solvers.backends.access import Solvers
+from toll_opt.solvers.backends.highs import NAME as HIGHS
 from toll_opt.solvers.first_best.budget import WORK_PER_SECOND, Budget
 
 # The default limits are in work, so that a run repeats. The clock is only a backstop.
@@ -29,6 +30,7 @@ class DesignOptions:
     seed: int = 0
     break_ties: bool = True
     multipliers: Multipliers = "optimal"
+    margin: float | None = None
     solvers: Solvers = field(default_factory=Solvers)
     threads: int | None = None
 
@@ -56,6 +58,16 @@ class DesignOptions:
         if scheme.objective == "booths" and not self.has_limit:
             return Budget(_backstop(_BOOTH_WORK), _BOOTH_WORK)
         return Budget(self.time_limit, self.work_limit)
+
+    def for_second_try(self, scheme: Scheme, margin: float) -> Self:
+        """With a margin. A search for booths starts from the first try's, and so can be brief."""
+        if scheme.objective != "booths":
+            return replace(self, margin=margin)
+        seconds = min(self.time_limit or math.inf, _backstop(_TIE_WORK))
+        if self.solvers.lp != HIGHS:
+            return replace(self, margin=margin, time_limit=seconds)
+        work = min(self.work_limit or math.inf, _TIE_WORK)
+        return replace(self, margin=margin, time_limit=seconds, work_limit=work)
 
     def tie_deadline(self, deadline: Deadline) -> Budget:
         """The part of a scheme's deadline that is for its ties."""

@@ -162,10 +162,22 @@ class TollDesign(Result):
             "toll_revenue": self.revenue - constraint_revenue,
             "constraint_revenue": constraint_revenue,
             **running_cost(self.problem, self.sizes, self.transactions),
+            "incidence": self.incidence.to_dict(),
             **self.verification.figures(),
             "seconds": self.seconds,
-            "notes": [*self.notes, *self.verification.notes],
+            "notes": [*self.notes, *self._refund_notes(), *self.verification.notes],
         }
+
+    def _refund_notes(self) -> list[str]:
+        """The answer to the question that the scheme `refundable` asks."""
+        if self.scheme.objective != "shortfall" or self.objective is None:
+            return []
+        if self.objective <= NOISE * self.revenue:
+            return ["The revenue of these tolls can be refunded so that no group is worse off."]
+        return [
+            "Under no first-best tolls can the revenue be refunded so that no group is worse off: "
+            f"it falls short by at least {self.objective:.4g}."
+        ]
 
 
 def running_cost(problem: Problem, sizes: FloatArray, transactions: float) -> dict[str, float]:

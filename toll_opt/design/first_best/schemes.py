@@ -42,13 +42,18 @@ class Scheme:
     def ties(self) -> list[Goal]:
         """What decides among its optima, in order."""
         goals: list[Goal] = ["booths", "largest"]
-        if self.objective in _ON_GROUPS:  # or the other groups might pay far more than they need
+        if self.weighs_groups:  # or the other groups might pay far more than they need
             return ["revenue", *goals]
         return [goal for goal in goals if goal != self.objective]
 
+    @property
+    def weighs_groups(self) -> bool:
+        """Whether it is about who wins and who loses."""
+        return self.objective in _ON_GROUPS
+
     def suits(self, problem: Problem) -> bool:
         """Under variable demand all first-best tolls cost a trip the same: none is fairer."""
-        return problem.has_fixed_demand or not (self.zero_revenue or self.objective in _ON_GROUPS)
+        return problem.has_fixed_demand or not (self.zero_revenue or self.weighs_groups)
 
 
 SCHEMES = {

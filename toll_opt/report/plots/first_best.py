@@ -2,7 +2,8 @@
 
 from matplotlib.figure import Figure
 
-from toll_opt.design.first_best import Comparison, TollDesign
+from toll_opt.design.first_best import Comparison, PeriodComparison, TollDesign
+from toll_opt.network.arrays import FloatArray
 from toll_opt.report.plots.maps import booth_maps
 from toll_opt.report.plots.registry import draws
 from toll_opt.report.wording import count, number
@@ -12,6 +13,8 @@ _AIMS = {
     "revenue": "least revenue",
     "largest": "least top toll",
     "booths": "fewest booths",
+    "rise": "least worst loss",
+    "shortfall": "losses best refunded",
 }
 
 
@@ -23,9 +26,26 @@ def figures(result: Comparison | TollDesign) -> dict[str, Figure]:
         designs = list(result.schemes.values())
     found = {}
     for title, subsidies in (("Where the booths are", False), ("With subsidies", True)):
-        if tolls := {_title(d): d.charge for d in designs if d.scheme.subsidies == subsidies}:
+        if tolls := {
+            _title(d): _largest_charge(d) for d in designs if d.scheme.subsidies == subsidies
+        }:
             found[title] = booth_maps(designs[0].problem, tolls)
     return found
+
+
+@draws(PeriodComparison)
+def figures_by_period(result: PeriodComparison) -> dict[str, Figure]:
+    """The same maps for each period."""
+    return {
+        f"{title}: {period}": figure
+        for period, comparison in result.periods.items()
+        for title, figure in figures(comparison).items()
+    }
+
+
+def _largest_charge(design: TollDesign) -> FloatArray:
+    """Where tolls are by class, a map shows the highest that any class pays."""
+    return design.charge if design.class_tolls is None else design.sizes
 
 
 def _title(design: TollDesign) -> str:

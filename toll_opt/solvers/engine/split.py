@@ -57,7 +57,7 @@ def with_split(optimum: Assignment, effort: Effort) -> Assignment:
     if problem.counts_money:
         return _noted(
             optimum,
-            "The classes' toll factors are not in proportion to their car equivalents, so no "
+            "What the classes pay is not in proportion to their car equivalents, so no "
             f"marginal-cost toll for all supports this optimum. {_BY_CLASS}",
         )
     if not problem.has_fixed_demand:
