@@ -185,7 +185,16 @@ def test_every_public_name_resolves():
 
 @pytest.mark.parametrize("flags", [[], ["--json"]])
 def test_a_reader_that_leaves_early_costs_no_files(flags, tmp_path):
-    command = [sys.executable, "-m", "toll_opt.cli", "assign", "nine-node", "--out", tmp_path]
+    command = [
+        sys.executable,
+        "-m",
+        "toll_opt.cli",
+        "assign",
+        "nine-node",
+        "--no-stress",
+        "--out",
+        tmp_path,
+    ]
     with subprocess.Popen([*command, *flags], stdout=subprocess.PIPE) as process:
         process.stdout.close()
     assert process.returncode == 0

@@ -19,6 +19,7 @@ from toll_opt.network.graph import Network
 from toll_opt.network.layers import Layers, Objective, own_constraints, stacked
 from toll_opt.network.limits import TollLimits, TollRules, as_rules
 from toll_opt.network.paths import has_route, least_costs
+from toll_opt.network.values_of_time import Distribution
 
 
 class SideRows(NamedTuple):
@@ -72,6 +73,7 @@ class Problem:
         set_fields(self, classes=tuple(self.classes))
         set_fields(self, closed=tuple(map(str, self.closed)))
         self._check_classes()
+        set_fields(self, classes=tuple(map(self._with_levels, self.classes)))
         self._require_routes()
         for member in self.classes:
             self.network.link_vector(member.existing_tolls, f"An existing toll of '{member.name}'")
@@ -104,6 +106,15 @@ class Problem:
                 "Every class has a demand of its own, so nobody would make the problem's trips. "
                 "Give a class a share of them, or leave the problem's demand out."
             )
+
+    def _with_levels(self, member: TravellerClass) -> TravellerClass:
+        spread = member.value_of_time
+        if not isinstance(spread, Distribution) or spread.levels is not None:
+            return member
+        origins = {origin for origin, _ in (member.demand or self.demand).pairs}
+        return member.replace(
+            value_of_time=spread.sized_for(len(origins) * len(self.network.links))
+        )
 
     def _require_routes(self) -> None:
         own = [member.demand for member in self.classes if member.demand]

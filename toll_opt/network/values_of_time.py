@@ -18,16 +18,32 @@ from toll_opt.network.arrays import FloatArray, column, require_numbers, set_fie
 from toll_opt.network.scalars import require_count, require_positive
 
 SHARE_TOLERANCE = 1e-6  # by which shares may miss a sum of 1, as thirds typed to six places do
+_MOST_LEVELS = 64
+_LEAST_LEVELS = 4
+_AFFORDABLE_ENTRIES = 40_000_000  # levels × origins × links
 
 
 @dataclass(frozen=True)
 class Distribution(ABC):
-    """A continuous value of time. More `levels` give a smaller error, and take longer."""
+    """A continuous value of time. More `levels` give a smaller error, and take longer.
 
-    levels: int = field(default=32, kw_only=True)
+    By default there are 64, or on a large network as many as fit in about a gigabyte.
+    """
+
+    levels: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        require_count(levels=self.levels)
+        if self.levels is not None:
+            require_count(levels=self.levels)
+
+    def sized_for(self, entries: int) -> Self:
+        """With its levels settled, for a problem with so many origins × links."""
+        if self.levels is not None:
+            return self
+        levels = _MOST_LEVELS
+        while levels > _LEAST_LEVELS and levels * entries > _AFFORDABLE_ENTRIES:
+            levels //= 2
+        return replace(self, levels=levels)
 
     @abstractmethod
     def reciprocal_below(self, share: FloatArray) -> FloatArray:
@@ -35,7 +51,7 @@ class Distribution(ABC):
 
     def groups(self) -> tuple[FloatArray, FloatArray]:
         """Each group's share of the class, and its value of time, in rising order."""
-        edges = np.linspace(0.0, 1.0, self.levels + 1)
+        edges = np.linspace(0.0, 1.0, (self.levels or _MOST_LEVELS) + 1)
         shares = np.diff(edges)
         return shares, shares / np.diff(self.reciprocal_below(edges))
 

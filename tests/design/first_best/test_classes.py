@@ -158,7 +158,7 @@ def test_fairest_least_raises_the_worst_hit_groups_cost(nine):
 
 def test_from_the_command_line(tmp_path):
     study = tmp_path / "study.toml"
-    lines = ['version = 1', 'case = "nine-node"']
+    lines = ["version = 1", 'network = "nine-node"']
     for each in THREE:
         lines += ["[[classes]]", f'name = "{each.name}"', f"share = {each.share}"]
         lines += [f"value_of_time = {each.value_of_time}"]

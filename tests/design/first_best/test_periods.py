@@ -68,7 +68,7 @@ def test_with_classes_and_elastic_demand(case):
 def test_from_a_study(tmp_path):
     study = tmp_path / "day.toml"
     study.write_text(
-        'version = 1\ncase = "nine-node"\n[[periods]]\nname = "peak"\n'
+        'version = 1\nnetwork = "nine-node"\n[[periods]]\nname = "peak"\n'
         '[[periods]]\nname = "night"\ndemand_factor = 0.6\n'
     )
     out = tmp_path / "out"

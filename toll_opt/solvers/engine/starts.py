@@ -182,7 +182,7 @@ def half_the_levels(problem: Problem) -> Problem | None:
     is_coarser = False
     for position, member in enumerate(classes):
         spread = member.value_of_time
-        if isinstance(spread, Distribution) and spread.levels > 1:
+        if isinstance(spread, Distribution) and spread.levels and spread.levels > 1:
             halved = replace(spread, levels=spread.levels // 2)
             classes[position] = member.replace(value_of_time=halved)
             is_coarser = True
