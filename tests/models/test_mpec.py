@@ -7,6 +7,7 @@ from toll_opt.errors import TooLargeError
 from toll_opt.models import parts
 from toll_opt.models.mpec import mpec, start_at
 from toll_opt.models.mpec_enclosure import Curve, enclose
+from toll_opt.network import FixedDemand, TravellerClass
 from toll_opt.network.pricing import Pricing
 from toll_opt.solvers.backends.access import solve
 from toll_opt.solvers.engine.assign import assign
@@ -57,3 +58,24 @@ def test_an_enclosure_holds_its_curve_between_the_nearest_knots(function, x):
     assert least - 1e-9 <= function(x) <= most + 1e-9
     chord = np.interp(x, knots, function(knots))
     assert min(abs(least - chord), abs(most - chord)) < 1e-6
+
+
+@pytest.mark.parametrize("case", ["nine-node", "nine-node-edc", "nine-node-cdam"])
+def test_an_equilibrium_of_classes_is_feasible(case):
+    lorries = FixedDemand([("1", "4")], 2)
+    classes = [
+        TravellerClass("low", 0.5, share=0.5),
+        TravellerClass("high", 2, share=0.5, banned=["9-7"]),
+        TravellerClass("lorry", 3, demand=lorries, pce=2, toll_factor=2),
+    ]
+    problem = load(case).replace(classes=classes)
+    pricing = Pricing(["5-7", "2-5"], revenue_weight=0.3)
+    found = assign(problem, tolls={"5-7": 3, "2-5": 1})
+    block = mpec(problem, pricing)
+    start_at(block, found)
+    block.parameter.set_values({"5-7": 3, "2-5": 1})
+    assert worst_row(block) < 1e-6
+    assert min(excess.value for excess in block.excess.values()) > -1e-9
+    assert pyo.value(block.objective) == pytest.approx(pricing.value(found))
+    block.parameter["5-7"] = 2
+    assert worst_row(block) == pytest.approx(2)  # a unit of money is two of time to the low

@@ -5,6 +5,7 @@ from toll_opt.models.bottleneck import bottleneck_mpec
 from toll_opt.models.dynamic_optimum import dynamic_optimum
 from toll_opt.models.managed_lane import lane_pricing
 from toll_opt.models.mpec import mpec, start_at
+from toll_opt.models.scenario_mpec import scenario_mpec
 from toll_opt.models.schemes import booths, largest_charge
 from toll_opt.models.toll_set import toll_set
 
@@ -16,6 +17,7 @@ __all__ = [
     "lane_pricing",
     "largest_charge",
     "mpec",
+    "scenario_mpec",
     "start_at",
     "toll_set",
 ]

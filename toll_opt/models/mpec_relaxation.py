@@ -89,6 +89,7 @@ def knotted(block: Any, problem: Problem) -> list[Any]:
 
 
 def _require_supported(problem: Problem) -> None:
+    problem.require_one_class("The global method")
     if names := problem.side_rows.names:
         raise InputError(
             "The global method takes neither side constraints nor gravity demand, since no bound "

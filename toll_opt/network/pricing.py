@@ -18,6 +18,9 @@ from toll_opt.network.problem import Problem
 
 _ROUND_OFF = 1e-9  # of a step
 
+# The fields that only the gradient method and the frontier can honour.
+SEARCH_ONLY = ("step", "min_toll", "by_class", "cost_per_booth", "cost_per_transaction")
+
 
 class Parameters(NamedTuple):
     """The numbers x to choose: tolls = matrix @ x, with lower ≤ x ≤ upper.
@@ -74,6 +77,16 @@ class Pricing(TollRules):
             return rules
         return rules.as_form(cls, **changes)
 
+    @property
+    def has_prices(self) -> bool:
+        """Whether a step or a least toll rules out some values within the bounds."""
+        return bool(self.step or self.min_toll)
+
+    @property
+    def has_costs(self) -> bool:
+        """Whether booths or transactions cost anything."""
+        return bool(self.cost_per_booth or self.cost_per_transaction)
+
     def value(self, assignment: Assignment) -> float:
         """The figure to minimise: −(1 − w)·net benefit − w·revenue + the cost of transactions."""
         weight = self.revenue_weight
@@ -92,6 +105,8 @@ class Pricing(TollRules):
         """The parameters on this problem, within both these rules and `problem.limits`."""
         network = problem.network
         self._check_links(problem)
+        if self.by_class and not problem.classes:
+            raise InputError("by_class needs classes of traveller. Add them, or leave it out.")
         own = self.on(network)
         both = (own, problem.limits.on(network))
         size = {link: (own if own.lengths else both[1]).size(link) for link in self.tollable}

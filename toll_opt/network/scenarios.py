@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field, replace
-from itertools import chain, cycle
+from itertools import chain
 from numbers import Real
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self, TypeAlias, get_args
@@ -266,16 +266,21 @@ def random_scenarios(
 
 
 def fresh_sample(scenarios: Sequence[Scenario], count: int) -> tuple[Scenario, ...]:
-    """New draws of the random scenarios, each in turn, to judge a design that was fitted to them.
+    """New draws of the random scenarios, to judge a design that was fitted to them.
 
-    It is empty if none of them is random.
+    Each is drawn in proportion to its weight. The sample is empty if none of them is random.
     """
     require_count(count=count)
     random = [scenario for scenario in scenarios if scenario.is_random]
-    unused = 1 + max((scenario.draw for scenario in random), default=0)
+    if not random:
+        return ()
+    weights = np.array([scenario.weight for scenario in random])
+    reached = np.cumsum(weights if weights.any() else np.ones(weights.size))
+    picks = np.searchsorted(reached / reached[-1], (np.arange(count) + 0.5) / count)
+    unused = 1 + max(scenario.draw for scenario in random)
     return tuple(
-        like.replace(name=f"fresh {n + 1}", draw=unused + n)
-        for n, like in zip(range(count), cycle(random))
+        random[pick].replace(name=f"fresh {n + 1}", draw=unused + n, weight=1.0)
+        for n, pick in enumerate(picks.tolist())
     )
 
 

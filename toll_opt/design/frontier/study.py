@@ -2,19 +2,31 @@
 
 from toll_opt.design.frontier.result import Frontier
 from toll_opt.design.frontier.trace import frontier
+from toll_opt.design.second_best.study import DesignSettings
 from toll_opt.design.studies import RunOptions
-from toll_opt.io import Section, Study
+from toll_opt.io import Study
+from toll_opt.network import Problem
 
 
-class FrontierSettings(Section):
-    """The `[frontier]` table."""
+class FrontierSettings(DesignSettings):
+    """The `[frontier]` table. `booths` has the numbers of booths to design for."""
 
     booths: tuple[int, ...] | None = None
-    tollable: tuple[str, ...] | None = None
-    time_limit: float | None = None
-    seed: int = 0
 
 
 def run_study(study: Study, options: RunOptions) -> Frontier:
-    settings = study.settings(FrontierSettings).model_dump()
-    return frontier(options.problem(study), **settings | options.given("time_limit", "seed"))
+    """Trace the study's frontier, for its periods and scenarios if it has any."""
+    settings = study.settings(FrontierSettings)
+    return run_settings(options.problem(study), settings, options, study)
+
+
+def run_settings(
+    problem: Problem,
+    settings: FrontierSettings,
+    options: RunOptions,
+    study: Study | None = None,
+    objective: str | None = None,
+) -> Frontier:
+    """The frontier that the settings ask for, with the periods and scenarios of any study."""
+    search = settings.search(options, study, objective)
+    return frontier(problem, settings.booths, tollable=settings.rules("booths"), **search)

@@ -52,6 +52,13 @@ class Archive:
         self._store(booths, point)
         return point
 
+    def revalued(self, landscape: Landscape) -> "Archive":
+        """The same points on a landscape that weighs the same scenarios' values otherwise."""
+        other = Archive(landscape)
+        other._best = {booths: landscape.revalued(point) for booths, point in self._best.items()}
+        other._with_flows = self._with_flows
+        return other
+
     def _store(self, booths: int, point: Point) -> None:
         self._best[booths] = point
         self._with_flows = [*(other for other in self._with_flows if other != booths), booths]

@@ -6,15 +6,14 @@ its own, on booths that all periods share. A scenario is not known, so all have 
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
 from toll_opt.network import Problem
 from toll_opt.network.arrays import FloatArray
-
-Robustness: TypeAlias = Literal["worst", "mean"]
+from toll_opt.network.scenarios import Robustness
 
 
 class Case(NamedTuple):
@@ -60,7 +59,8 @@ class Cases:
     def totals(self, by_case: FloatArray | list[float]) -> FloatArray:
         """Each scenario's weighted sum over its periods."""
         weights = np.array([case.weight for case in self.members])
-        return np.bincount([case.scenario for case in self.members], weights * by_case)
+        scenario = [case.scenario for case in self.members]
+        return np.asarray(np.bincount(scenario, weights * by_case), float)
 
     @cached_property
     def untolled_benefit(self) -> FloatArray:

@@ -5,9 +5,9 @@ is a period, or a period and a class if classes have their own tolls. There is a
 each level and site, level after level.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -30,7 +30,10 @@ _REVENUE_TOLERANCE = 1e-8  # of the total cost
 _NEGLIGIBLE = 1e-4  # a scenario that counts for less is left out of the derivatives
 _LEAST_SLOPE = 1e-6  # of the total cost for a toll of a trip's cost, in the Hessian's floor
 _RIDGE = 1e-6  # of the Hessian's diagonal, since links in series respond as one
-_DIVERSION = 0.3
+_DIVERSION = 0.3  # of those who would pay: so many leave at a toll of a trip's cost
+_HUGE = 10_000_000  # origins × links: a region
+# The work of a search's equilibrium with its derivatives: so much, and so much for each entry.
+_WORK = (3.0, 1.5e-4)
 _PROBES = 24  # which estimate each curvature to about 30%
 
 
@@ -46,14 +49,25 @@ class Gaps(NamedTuple):
 _GAPS = (
     (20_000, Gaps(1e-10, 1e-12)),
     (200_000, Gaps(1e-9, 1e-12)),
-    (10_000_000, Gaps(1e-7, 1e-10)),
-    (np.inf, Gaps(1e-5, 1e-8)),
+    (_HUGE, Gaps(1e-7, 1e-10)),
+    (np.inf, Gaps(1e-5, 1e-6)),
 )
 
 
 def size_of(problem: Problem) -> int:
     """Origins × links, with which an equilibrium's time and memory grow."""
     return problem.origins.size * len(problem.network.links)
+
+
+def is_huge(problem: Problem) -> bool:
+    """Whether an equilibrium takes so long that none may be solved twice."""
+    return size_of(problem) > _HUGE
+
+
+def equilibrium_work(problem: Problem) -> float:
+    """What one equilibrium of a search counts for, in units of about a millisecond."""
+    fixed, per_entry = _WORK
+    return fixed + per_entry * size_of(problem)
 
 
 def gaps_for(problem: Problem) -> Gaps:
@@ -69,6 +83,7 @@ class Point:
         equilibria: empty in a point that is kept only as a record.
         value: infinite if an equilibrium failed.
         emphasis: how much each scenario counts in the value.
+        by_scenario: each scenario's own value.
     """
 
     parameters: FloatArray
@@ -76,6 +91,7 @@ class Point:
     value: float
     feasible: bool
     emphasis: FloatArray = field(default_factory=lambda: np.ones(1))
+    by_scenario: FloatArray | None = None
 
     @property
     def equilibrium(self) -> Assignment:
@@ -117,7 +133,7 @@ class _Term(NamedTuple):
 class Landscape:
     """A pricing problem's value as a function of its parameters.
 
-    Each equilibrium that it solves is one unit of the deadline's work.
+    Each equilibrium that it solves is charged to the deadline as `equilibrium_work`.
 
     Attributes:
         bounds: the sites, with their links and limits.
@@ -143,7 +159,10 @@ class Landscape:
         self.pricing = pricing
         self.deadline = deadline
         self.cases = cases or Cases((Case(problem),))
-        self.bounds = pricing.parameters(problem)
+        # The default upper bound goes by the traffic, so the busiest period sets it.
+        periods = [case.problem for case in self.cases.members[: self.cases.periods]]
+        problems = periods if len(periods) > 1 else [problem]
+        self.bounds = max(map(pricing.parameters, problems), key=lambda own: own.upper.sum())
         self.softness = SOFTNESS
         self.values: list[float] = []
         self._threads = threads
@@ -156,10 +175,10 @@ class Landscape:
         self.upper = self.bounds.upper[self.site] * pays
         self._paid = [self._payments(case) for case in self.cases.members]
         self._on_sites = self.bounds.matrix.T.tocsr()
-        self.booth_cost = pricing.site_costs(problem, self.bounds)
+        site_cost = pricing.site_costs(problem, self.bounds)
         # A search compares designs of one size, so only what a booth costs above the least matters.
-        per_booth = self.booth_cost / self.bounds.booths
-        self._surcharge = self.booth_cost - per_booth.min() * self.bounds.booths
+        self._least_booth_cost = float((site_cost / self.bounds.booths).min())
+        self._surcharge = site_cost - self._least_booth_cost * self.bounds.booths
 
         no_toll = np.zeros(self.site.size)
         self.origin = self.at(
@@ -210,7 +229,7 @@ class Landscape:
         parameters = np.clip(parameters, self.lower, self.upper)
         members = self.cases.members
         starts = (near.equilibria or self.origin.equilibria) if near else [None] * len(members)
-        self.deadline.spend(len(members))
+        self.deadline.spend(sum(equilibrium_work(case.problem) for case in members))
         try:
             found = tuple(
                 self.solve(case, parameters, self._gap, start)
@@ -236,13 +255,21 @@ class Landscape:
         values += self._surcharge @ self.tolled(parameters)
         value, emphasis = cases.combine(values, self.softness)
         feasible = miss.max() <= _REVENUE_TOLERANCE * equilibria[0].total_cost
-        return Point(parameters, equilibria, value, bool(feasible), emphasis)
+        return Point(parameters, equilibria, value, bool(feasible), emphasis, values)
 
     def sharpened(self, softness: float) -> "Landscape":
         """The same landscape, with the worst of the scenarios smoothed less."""
         sharper = copy(self)
         sharper.softness = softness
+        sharper.origin = sharper.revalued(self.origin)
         return sharper
+
+    def revalued(self, point: Point) -> Point:
+        """A point of a landscape with another softness, with its value on this one."""
+        if point.by_scenario is None:
+            return point
+        value, emphasis = self.cases.combine(point.by_scenario, self.softness)
+        return replace(point, value=value, emphasis=emphasis)
 
     def tolled(self, parameters: FloatArray) -> BoolArray:
         """Whether each site has a toll at any level."""
@@ -255,6 +282,16 @@ class Landscape:
     def booths(self, parameters: FloatArray) -> int:
         """How many links have a toll at any level."""
         return int(self.bounds.booths @ self.tolled(parameters))
+
+    def rank_with_booths(self, point: Point) -> tuple[bool, float]:
+        """The point's rank among those of any size, with the whole cost of its booths."""
+        cost = self._least_booth_cost * self.booths(point.parameters)
+        return not point.feasible, point.value + cost * float(point.emphasis @ self.cases.stretch)
+
+    def marginal(self, optimum: Assignment | Sequence[Assignment]) -> FloatArray:
+        """The parameters nearest to the marginal-cost tolls of the optimum, or of each period's."""
+        optima = [optimum] if isinstance(optimum, Assignment) else optimum
+        return self.nearest(np.array([each.marginal_charge for each in optima]))
 
     def nearest(self, tolls: FloatArray) -> FloatArray:
         """The parameters, bounds aside, nearest to these tolls by link, or by period and link."""
@@ -319,7 +356,7 @@ class Landscape:
             vehicles = transactions(equilibrium, everywhere=True).ravel()
             weight = point.emphasis[term.scenario] * term.weight
             paying += weight * benefit_per_money(self.problem) * (vehicles @ self._paid[term.case])
-        return _DIVERSION * paying / self.typical
+        return np.asarray(_DIVERSION * paying / self.typical)
 
     def rough_curvature(self, point: Point, random: np.random.Generator) -> FloatArray:
         """An estimate of the Hessian's diagonal in every parameter, from random probes."""

@@ -18,6 +18,21 @@ _SHORTLIST_PER_SITE = 6
 _FLATTEST = 1e-3  # of the mean curvature: a site that responds less is not shortlisted for that
 
 
+def shortlist(
+    landscape: Landscape, point: Point, slope: FloatArray, most: int, random: np.random.Generator
+) -> BoolArray:
+    """The free sites with the greatest slope² / curvature, each taken alone."""
+    may_move = np.where(slope < 0, landscape.upper > 0, landscape.lower < 0) & (slope != 0)
+    may_move &= ~landscape.tolled(point.parameters)[landscape.site]
+    promise = np.bincount(landscape.site, may_move)
+    if np.count_nonzero(promise) > most:
+        curvature = landscape.rough_curvature(point, random)
+        curvature += _FLATTEST * (curvature.mean() or 1.0)
+        promise = np.bincount(landscape.site, may_move * slope**2 / curvature)
+        promise[np.argsort(-promise, kind="stable")[most:]] = 0.0
+    return promise > 0
+
+
 class LocalModel:
     """The model, and which of its sites are tolled in it. At first those are the point's."""
 
@@ -41,7 +56,8 @@ class LocalModel:
         self._random = random
         slope = landscape.gradient(point)
         tolled = landscape.tolled(point.parameters)
-        listed = tolled | self._shortlist(point, slope, to_add)
+        most = _SHORTLIST + _SHORTLIST_PER_SITE * to_add
+        listed = tolled | shortlist(landscape, point, slope, most, random) if to_add else tolled
         self._sites = np.flatnonzero(listed)
         self._chosen = chosen = landscape.on_sites(listed)
         self._booths = landscape.bounds.booths[self._sites]
@@ -54,20 +70,6 @@ class LocalModel:
         for parameter in np.flatnonzero(point.parameters[chosen]).tolist():
             self._sweep(parameter)
         self._is_open = tolled[self._sites]
-
-    def _shortlist(self, point: Point, slope: FloatArray, to_add: int) -> BoolArray:
-        """The free sites with the greatest slope² / curvature, each taken alone."""
-        landscape = self._landscape
-        may_move = np.where(slope < 0, landscape.upper > 0, landscape.lower < 0) & (slope != 0)
-        may_move &= ~landscape.tolled(point.parameters)[landscape.site]
-        promise = np.bincount(landscape.site, may_move * float(to_add > 0))
-        most = _SHORTLIST + _SHORTLIST_PER_SITE * to_add
-        if np.count_nonzero(promise) > most:
-            curvature = landscape.rough_curvature(point, self._random)
-            curvature += _FLATTEST * (curvature.mean() or 1.0)
-            promise = np.bincount(landscape.site, may_move * slope**2 / curvature)
-            promise[np.argsort(-promise, kind="stable")[most:]] = 0.0
-        return promise > 0
 
     def _first_table(
         self, point: Point, slope: FloatArray, damping: float, at_rest: bool

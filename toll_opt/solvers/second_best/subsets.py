@@ -13,17 +13,17 @@ differ.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 
 import numpy as np
 
 from toll_opt import progress
 from toll_opt.network import Assignment
 from toll_opt.network.arrays import FloatArray, IntArray
+from toll_opt.solvers.first_best.budget import Budget
 from toll_opt.solvers.second_best.archive import Archive
 from toll_opt.solvers.second_best.descent import ROUGH, descend
 from toll_opt.solvers.second_best.landscape import Landscape, Point
-from toll_opt.solvers.second_best.polish import polish
+from toll_opt.solvers.second_best.polish import polish, polish_share, until_interrupted
 from toll_opt.solvers.second_best.quadratic import LocalModel
 
 DEFAULT_SECONDS = 60.0
@@ -33,7 +33,6 @@ _OVERGROWTH = 3  # times the largest count: how far to grow before pruning
 _WAVE = 2  # times its count: the most booths that a shake adds
 _SMALL = 2  # booths, up to which a shake moves them one at a time
 _WAVE_NOISE = 0.5  # as `_NOISE`, for larger shakes
-_POLISH_SHARE = 0.1  # of the time
 _PASSING_STEPS = 2  # at a count that nobody asked for
 _STEPS = 25  # at the others, for as long as the point may become the best
 _DAMPINGS = (0.3, 3.0, 30.0)  # tried in turn until a batch gains
@@ -70,7 +69,7 @@ class SubsetSearch:
         self._landscape = landscape
         self._random = np.random.default_rng(seed)
         self._archive = Archive(landscape)
-        self._marginal = landscape.nearest(np.array([each.marginal_charge for each in optima]))
+        self._marginal = landscape.marginal(optima)
         self._forced = landscape.tolled(landscape.origin.parameters)
         self._wanted: list[int] = []
         simple = len(landscape.cases.members) == 1 and not landscape.pricing.revenue_weight
@@ -78,7 +77,7 @@ class SubsetSearch:
 
     def grow(self, counts: Sequence[int]) -> None:
         """The first pass, which `run` makes too if it has not been made."""
-        with _until_interrupted():
+        with until_interrupted():
             booths = self._landscape.booths(self._landscape.origin.parameters)
             for count in _rungs(booths, counts):
                 if self._landscape.deadline.passed:
@@ -97,15 +96,13 @@ class SubsetSearch:
         self._wanted = sorted({count + extra for count in counts for extra in more if count})
         if not self.swept:
             self.grow(counts)
-        whole = landscape.deadline
-        landscape.deadline = whole.portion(1 - _POLISH_SHARE)
-        with _until_interrupted():
+        whole = Budget.of(landscape.deadline)
+        landscape.deadline = whole.all_but(polish_share(landscape))
+        with until_interrupted():
             self._prune(counts, [landscape.nearest(tolls) for tolls in first_best])
             self._shake(counts)
         landscape.deadline = whole
-        with _until_interrupted():
-            polish(landscape, self._archive, counts)
-        return {count: self.best(count) for count in counts}
+        return polish(landscape, self._archive, counts, self._random)
 
     def best(self, count: int) -> Point:
         """The best point so far with at most so many booths, before any polish."""
@@ -300,11 +297,3 @@ def _rungs(start: int, counts: Sequence[int]) -> Iterator[int]:
         if count > start:
             yield from reversed(halves)
             start = count
-
-
-@contextmanager
-def _until_interrupted() -> Iterator[None]:
-    try:
-        yield
-    except KeyboardInterrupt:
-        progress.interrupt()

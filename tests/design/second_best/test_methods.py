@@ -1,6 +1,6 @@
 """Second-best design and the booth frontier."""
 
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, product
 
 import numpy as np
 import pytest
@@ -157,3 +157,36 @@ def test_the_frontier_keeps_to_the_limits(nine_node):
 def test_bad_requests(nine_node, call, message):
     with pytest.raises(to.InputError, match=message):
         call(nine_node)
+
+
+def with_free_flow_times(problem, times):
+    delay = problem.network.delay.replace(free_flow_time=times)
+    return problem.replace(network=problem.network.replace(delay=delay))
+
+
+def test_a_basin_that_no_slope_leads_to(nine_node):
+    times = nine_node.network.delay.free_flow_time.copy()
+    times[nine_node.network.link_index["9-8"]] = 3
+    found = to.second_best(with_free_flow_times(nine_node, times), ["7-3", "7-4"], stress=False)
+    assert found.total_travel_time == pytest.approx(2443.882, abs=1e-3)
+    assert list(found.tolls.values()) == pytest.approx([3.370, 0], abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_seeded_variants_of_nine_node_against_a_grid(nine_node, seed):
+    random = np.random.default_rng(seed)
+    times = nine_node.network.delay.free_flow_time * random.uniform(0.4, 1.6, 18)
+    problem = with_free_flow_times(nine_node, times)
+    used = np.array(problem.network.links)[to.assign(problem).flow > 0]
+    links = random.choice(used, 2, replace=False).tolist()
+    grid = (dict(zip(links, pair, strict=True)) for pair in product(range(14), repeat=2))
+    best = min(to.assign(problem, tolls=tolls, gap=1e-10).total_travel_time for tolls in grid)
+    assert to.second_best(problem, links, stress=False).total_travel_time <= best + 1e-4
+
+
+def test_a_limit_in_work_gives_the_same_tolls_again(networks):
+    problem = to.load(networks / "SiouxFalls")
+    first, second = (to.frontier(problem, [3, 8], work_limit=1000, stress=False) for _ in "ab")
+    assert first.repeatable
+    assert first.points == second.points
+    assert first.points[1].share_of_gain > 0.5
