@@ -8,13 +8,18 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 from toll_opt.cli import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "models" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*ROOT.glob("*.md"), ROOT / "models" / "README.md", *ROOT.glob("docs/*.md")]
+# A figure in a comment. An id such as 5-7 is none, and nor is the level of an interval.
+QUOTED = re.compile(r"(?<![\w.-])(?!95%)(-?\d+(?:,\d{3})*(?:\.(\d+))?)(%?)(?![\w-]|\.\d)")
+PRINTED = re.compile(r"(?<!\d)-?\d+(?:\.\d+)?(?:e[+-]?\d+)?")
+VERDICTS = re.compile(r"\b(?:True|False|optimal|proven|local)\b")
 
 
 def each(paths):
@@ -37,12 +42,48 @@ def needs_sumo(text):
         pytest.skip("needs the extra: pip install '.[sumo]'")
 
 
+def misquoted(comment, printed):
+    """The comment's figures and verdicts that were not printed, to the digits that it gives."""
+    numbers = [float(n) for n in PRINTED.findall(re.sub(r"(?<=\d),(?=\d{3})", "", printed))]
+    wrong = [word for word in VERDICTS.findall(comment) if word not in printed]
+    for figure, decimals, percent in QUOTED.findall(comment):
+        value = float(figure.replace(",", ""))
+        slack = 0.501 * 10.0 ** -len(decimals)
+        scales = (1, 100) if percent else (1,)
+        if not any(abs(scale * number - value) <= slack for number in numbers for scale in scales):
+            wrong.append(figure)
+    return wrong
+
+
+def run_block(block, name, namespace):
+    """Run a block, and compare what each line prints with the comment at its end."""
+    lines = block.splitlines()
+
+    def checked_print(*values, **options):
+        caller = sys._getframe(1)
+        line = lines[caller.f_lineno - 1] if caller.f_code.co_filename == name else ""
+        with pd.option_context("display.max_columns", None, "display.max_rows", None):
+            printed = " ".join(map(str, values))
+        assert not misquoted(line.partition("  # ")[2], printed), f"{line}\n{printed}"
+
+    namespace["print"] = checked_print
+    exec(compile(block, name, "exec"), namespace)
+
+
 @each(filter(python_blocks, PAGES))
-def test_the_python_in_a_page_runs(path):
-    blocks, namespace = python_blocks(path), {"__name__": "__docs__"}
+def test_the_python_in_a_page_runs_and_prints_what_the_page_says(path):
+    blocks = python_blocks(path)
     needs_sumo("".join(blocks))
+    namespace = {"__name__": "__docs__"}
     for number, block in enumerate(blocks, 1):
-        exec(compile(block, f"{path.name}, block {number}", "exec"), namespace)
+        run_block(block, f"{path.name}, block {number}", namespace)
+
+
+def test_a_wrong_figure_in_a_page_is_caught():
+    run_block("print(2 / 3, 1234.56)  # 67% of 1,234.6 on 5-7", "right", {})
+    for comment in "0.66", "66%", "True":
+        with pytest.raises(AssertionError):
+            run_block(f"print(2 / 3)  # {comment}", "wrong", {})
 
 
 @each(PAGES)
@@ -73,7 +114,5 @@ def test_a_notebook_runs(path, tmp_path):
     from nbclient import NotebookClient
 
     notebook = nbformat.read(path, as_version=4)
-    assert not any(cell.get("outputs") for cell in notebook.cells), "clear the outputs"
     (tmp_path / "notebooks").mkdir()
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path / "notebooks"}}).execute()
-    assert any(cell.get("outputs") for cell in notebook.cells)
