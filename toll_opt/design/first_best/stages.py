@@ -10,14 +10,17 @@ from pyomo.repn import generate_standard_repn
 from toll_opt import progress
 from toll_opt.design.first_best.options import DesignOptions
 from toll_opt.design.first_best.schemes import Scheme
-from toll_opt.errors import SolveError, TimeLimitError
+from toll_opt.errors import SolveError, TimeLimitError, UnboundedError
 from toll_opt.network.arrays import FloatArray
 from toll_opt.progress import Deadline
 from toll_opt.solvers.backends.program import Program
+from toll_opt.solvers.first_best.approach import Approach
+from toll_opt.solvers.first_best.booths.region import thin_out
 from toll_opt.solvers.first_best.booths.search import BoothSearch
 from toll_opt.solvers.first_best.budget import Budget
 from toll_opt.solvers.first_best.toll_program import TollProgram
 
+_LATE = "Time ran out before any first-best tolls were found. Allow more."
 # Of a booth search's budget, what is kept for the last tie, the largest charge.
 _KEPT_IF_BOOTHS_COUNT = 0.05
 _KEPT_IF_BOOTHS_ARE_A_TIE = 0.2
@@ -65,6 +68,8 @@ class Stages:
 
     def _fewest_booths(self, budget: Budget, hints: Sequence[FloatArray]) -> Found:
         program = self._program
+        if program.is_vast:
+            return self._few_booths_on_a_region(budget, hints)
         start = next(filter(program.holds, hints), None)
         if start is None:  # any point will do to start from, and small tolls are sparse
             cost = np.where(program.lower[: program.charges] >= 0, 1.0, 0.0)
@@ -78,14 +83,34 @@ class Stages:
         found.big_m = search.big_m * program.unit
         return found
 
+    def _few_booths_on_a_region(self, budget: Budget, hints: Sequence[FloatArray]) -> Found:
+        program = self._program
+        start = next(filter(program.holds, hints), None)
+        point, bound = thin_out(program, self._booth_cost, self._options.seed, budget)
+        known = [each for each in (point, start) if each is not None]
+        if not known:
+            raise TimeLimitError(_LATE)
+        best = min(known, key=self._booths_of)
+        return Found(self._in_own_units(best), self._booths_of(best), bound, "feasible")
+
     def _least_cost(self, budget: Budget, hints: Sequence[FloatArray]) -> Found:
         program = self._program
         if self._scheme.objective == "largest":
             cost = program.largest_charge()
         else:
             cost = self._arrays.linear[:1].toarray().ravel()
-        point = program.minimise(cost, budget)
-        value = float(cost @ point[: cost.size] * program.unit + self._arrays.constant[0])
+        in_hand: list[FloatArray] = []
+        try:
+            if program.is_vast:
+                self._approach(cost, budget, in_hand)
+            point = program.minimise(cost, budget)
+        except (TimeLimitError, KeyboardInterrupt) as stop:
+            if not in_hand:
+                raise
+            if isinstance(stop, KeyboardInterrupt):
+                progress.interrupt()
+            return self._best_in_hand(cost, in_hand)
+        value = self._value(cost, point)
         found = Found(self._in_own_units(point), value, value, "optimal")
         if self._options.break_ties:
             program.hold_optimum()
@@ -95,6 +120,31 @@ class Stages:
             ties = self._options.tie_deadline(budget)
             self._search(search, found, ties, _KEPT_IF_BOOTHS_ARE_A_TIE, hints)
         return found
+
+    def _approach(self, cost: FloatArray, budget: Budget, in_hand: list[FloatArray]) -> None:
+        """Gather first-best tolls `in_hand`, and leave the program with nearly the right rows."""
+        program = self._program
+        program.aim(cost)
+        with suppress(UnboundedError):
+            program.relaxed(budget)  # a first bound
+        approach = Approach(program, budget)
+        in_hand.extend(approach.points(cost))
+        approach.hand_over()
+        with suppress(UnboundedError), program.fresh_solves():
+            program.relaxed(budget)
+
+    def _best_in_hand(self, cost: FloatArray, in_hand: Sequence[FloatArray]) -> Found:
+        program = self._program
+        best = min(in_hand, key=lambda point: self._value(cost, point))
+        bound = None if program.last is None else self._value(cost, program.last)
+        note = (
+            "Time ran out before the optimum was reached. These tolls are first-best all the same."
+        )
+        value = self._value(cost, best)
+        return Found(self._in_own_units(best), value, bound, "feasible", notes=[note])
+
+    def _value(self, cost: FloatArray, point: FloatArray) -> float:
+        return float(cost @ point[: cost.size] * self._program.unit + self._arrays.constant[0])
 
     def _least_revenue(self, point: FloatArray, budget: Budget) -> FloatArray:
         """Keep only the cheapest tolls, or stay at `point` if there is no time to find them."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from toll_opt.errors import SolveError
-from toll_opt.network.arrays import FloatArray
+from toll_opt.network.arrays import BoolArray, FloatArray
 from toll_opt.progress import Deadline
 
 _TIGHT = {"dual_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-8}
@@ -25,6 +25,14 @@ class Rows(NamedTuple):
     def size(self) -> int:
         """The number of rows."""
         return self.lower.size
+
+    def take(self, chosen: BoolArray) -> "Rows":
+        """The rows that are marked."""
+        return Rows(self.matrix[np.flatnonzero(chosen)], self.lower[chosen], self.upper[chosen])
+
+    def negated(self) -> "Rows":
+        """The same conditions, with the sign of every coefficient turned."""
+        return Rows(-self.matrix, -self.upper, -self.lower)
 
 
 def stack(parts: Sequence[Rows]) -> Rows:

@@ -14,6 +14,7 @@ WORK_PER_SECOND = 1000.0
 _SOLVE = (0.15, 4e-5)
 _PIVOT = (0.015, 2.5e-6)
 _TREE_SEARCH = (0.7, 1.2e-5)  # its matrix is origins × links
+_FIRST_ORDER_STEP = (0.05, 3e-6)
 _MILP_ROOT_STEP = (0.0, 5e-3)
 _MILP_TREE_STEP = (0.0, 5e-4)
 
@@ -26,6 +27,11 @@ def solve_work(entries: int, pivots: int) -> float:
 def search_work(entries: int) -> float:
     """The work of one search for broken rows."""
     return _work(_TREE_SEARCH, entries)
+
+
+def first_order_work(entries: int, steps: int) -> float:
+    """The work of some steps of the first-order method."""
+    return steps * _work(_FIRST_ORDER_STEP, entries)
 
 
 def milp_work(entries: int, at_root: bool) -> float:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, Self
 
 import highspy
@@ -26,10 +26,12 @@ _PRICED = 1e-9  # a smaller dual value is round-off
 _MANY_ROWS = 200  # so many new rows at once are a reason to drop the slack ones
 _ROWS_BETWEEN_DROPS = 800
 _LARGE_SET = 300  # equations, from which it pays to approach the first answer by steps
+_VAST_SET = 30_000  # entries of those equations
 _FIRST_STEPS = np.geomspace(0.1, 0.8, 9)  # shares of the way to it
 # Keep the basis, and choose primal simplex after a change of cost, dual after new rows.
 _WARM = {"presolve": "off", "simplex_strategy": 0}
-_EDGE_WEIGHTS = "simplex_dual_edge_weight_strategy"
+_SHORT = {"simplex_dual_edge_weight_strategy": 0}
+_AFRESH = {"solver": "ipm", "presolve": "on"}
 _Status = highspy.HighsModelStatus
 
 
@@ -44,6 +46,8 @@ class TollProgram:
         links, charges: how many links there are, and how many charges over all the sets.
         marginal: the charges and multipliers of marginal-cost pricing.
         lower, upper: each column's bounds.
+        is_vast: whether the simplex method would take many seconds for each round of rows.
+        last: the answer of the last solve. It breaks rows yet to be found, so its cost is a bound.
     """
 
     def __init__(
@@ -72,6 +76,8 @@ class TollProgram:
         equations = self._sets.first()
         self.add_rows(equations)
         self._steps = _FIRST_STEPS.tolist() if equations.size > _LARGE_SET else []
+        self.is_vast = equations.matrix.nnz > _VAST_SET
+        self.last: FloatArray | None = None
 
     def copy(self) -> Self:
         """The same program and basis, to be changed and solved apart from this one."""
@@ -122,6 +128,18 @@ class TollProgram:
         """Add rows in the program's units. Droppable ones may be removed when they are slack."""
         add_rows(self.highs, rows)
         self._droppable = np.r_[self._droppable, np.full(rows.size, droppable)]
+
+    def add_likely_rows(self, rows: Rows) -> None:
+        """Add rows that are known to bind near the next answer, which then needs no first steps."""
+        self.add_rows(rows, droppable=True)
+        self._steps = []
+
+    def extended(self, point: FloatArray) -> FloatArray:
+        """Charges and multipliers as a whole point: with its largest charge, and else zeros."""
+        whole = np.r_[point, np.zeros(self.columns - point.size)]
+        if self._largest is not None:
+            whole[self._largest] = self.sizes(point).max()
+        return whole
 
     def pick(self, columns: IntArray) -> sparse.csr_array:
         """The matrix that takes these columns from a point, a row each."""
@@ -187,11 +205,15 @@ class TollProgram:
         within = ((lower - ZERO <= value) & (value <= upper + ZERO)).all()
         return bool(within and not self._sets.broken(point).size)
 
-    def cut_off(self, point: FloatArray, deadline: Deadline | None = None) -> int:
-        """Add rows of the toll sets that the point breaks, and count them."""
-        rows = self._sets.broken(point)
+    def broken(self, point: FloatArray, deadline: Deadline | None = None) -> Rows:
+        """The rows of the toll sets that the point breaks most."""
         if deadline is not None:
             deadline.spend(self._sets.work)
+        return self._sets.broken(point)
+
+    def cut_off(self, point: FloatArray, deadline: Deadline | None = None) -> int:
+        """Add rows of the toll sets that the point breaks, and count them."""
+        rows = self.broken(point, deadline)
         if rows.size > _MANY_ROWS or self._droppable.size > self._most_rows:
             self._drop_slack_rows()
         if rows.size:
@@ -214,15 +236,25 @@ class TollProgram:
         cost = np.r_[cost, np.zeros(self.columns - cost.size)] / (np.abs(cost).max() or 1.0)
         self.highs.changeColsCost(cost.size, np.arange(cost.size), cost)
 
-    @contextmanager
-    def short_solves(self) -> Iterator[None]:
+    def short_solves(self) -> AbstractContextManager[None]:
         """For solves of a few pivots, which never repay the setting up of steepest-edge weights."""
-        usual = self.highs.getOptionValue(_EDGE_WEIGHTS)[1]
-        self.highs.setOptionValue(_EDGE_WEIGHTS, self.options.get(_EDGE_WEIGHTS, 0))
+        return self._with_options(_SHORT)
+
+    def fresh_solves(self) -> AbstractContextManager[None]:
+        """For a large solve far from the last basis, where an interior point is quicker."""
+        return self._with_options(_AFRESH)
+
+    @contextmanager
+    def _with_options(self, options: Mapping[str, Any]) -> Iterator[None]:
+        """These options of HiGHS for a while, where the user has not set them."""
+        usual = {name: self.highs.getOptionValue(name)[1] for name in options}
+        for name, value in options.items():
+            self.highs.setOptionValue(name, self.options.get(name, value))
         try:
             yield
         finally:
-            self.highs.setOptionValue(_EDGE_WEIGHTS, usual)
+            for name, value in usual.items():
+                self.highs.setOptionValue(name, value)
 
     def minimise(self, cost: FloatArray, deadline: Deadline) -> FloatArray:
         """The best point of the toll sets."""
@@ -267,7 +299,8 @@ class TollProgram:
             raise UnboundedError("The objective improves without end. Bound the tolls.")
         if status != _Status.kOptimal:
             raise SolveError(f"HiGHS says: {self.highs.modelStatusToString(status).lower()}.")
-        return np.array(self.highs.getSolution().col_value)
+        self.last = np.array(self.highs.getSolution().col_value)
+        return self.last
 
     def _run(self, deadline: Deadline) -> Any:
         highs = self.highs

@@ -136,14 +136,18 @@ class BoothMilp:
 
 def hitting_bound(sparsity: Sparsity) -> tuple[float, FloatArray]:
     """The least cost of shares of booths that give each core a whole one, and those shares."""
-    links = sparsity.program.links
-    if not sparsity.cores:
+    cores = np.array(list(sparsity.cores.values()), float).reshape(-1, sparsity.program.links)
+    return cheapest_cover(sparse.csr_array(cores), sparsity.booth_cost)
+
+
+def cheapest_cover(cores: sparse.csr_array, booth_cost: FloatArray) -> tuple[float, FloatArray]:
+    """The same, for cores that are the rows of a matrix."""
+    count, links = cores.shape
+    if not count:
         return 0.0, np.zeros(links)
     highs = new_highs({})
     highs.addVars(links, np.zeros(links), np.ones(links))
-    highs.changeColsCost(links, np.arange(links), sparsity.booth_cost)
-    members = sparse.csr_array(np.array(list(sparsity.cores.values())), dtype=float)
-    cores = len(sparsity.cores)
-    add_rows(highs, Rows(members, np.ones(cores), np.full(cores, np.inf)))
+    highs.changeColsCost(links, np.arange(links), booth_cost)
+    add_rows(highs, Rows(cores, np.ones(count), np.full(count, np.inf)))
     highs.run()
     return highs.getInfo().objective_function_value, np.array(highs.getSolution().col_value)

@@ -75,14 +75,15 @@ class Sparsity:
             self.best = point
             self.count = count
 
-    def _cost(self, weight: FloatArray) -> FloatArray:
+    def cost(self, weight: FloatArray) -> FloatArray:
+        """The cost by column that stands for Σ weight·|charge|."""
         cost = np.zeros(self.program.columns)
         cost[self._part] = weight[self._part_link]
         return cost
 
     def minimise(self, weight: FloatArray, deadline: Deadline) -> FloatArray:
         """The point of the toll set with least Σ weight·|charge|."""
-        point = self.program.minimise(self._cost(weight), deadline)
+        point = self.program.minimise(self.cost(weight), deadline)
         self.offer(point)
         return point
 
@@ -114,9 +115,9 @@ class Sparsity:
         """
         program = self.program
         with program.short_solves():
-            program.aim(self._cost(weight))
+            program.aim(self.cost(weight))
             point = program.relaxed(deadline)
-            program.aim(self._cost(self.weights(point, small)))
+            program.aim(self.cost(self.weights(point, small)))
             point = program.relaxed(deadline)
             while self.cost_of(point) <= most:
                 mended = program.mended(point, deadline)
@@ -133,7 +134,7 @@ class Sparsity:
         Σ g·|charge| > 0, and the core is the links with g > 0. No big-M is involved.
         """
         program = self.program
-        program.aim(self._cost(free.astype(float)))
+        program.aim(self.cost(free.astype(float)))
         point = program.relaxed(deadline)
         while not (free & program.booths(point)).any():
             mended = program.mended(point, deadline)
