@@ -8,7 +8,17 @@ from benchmarks.harness import Options, Row
 
 # Each module has `run(options)`, which yields rows.
 NAMES = (
-    *("engine", "toll_sets", "booths", "growth", "export", "gradient", "frontier"),
+    *(
+        "engine",
+        "toll_sets",
+        "booths",
+        "growth",
+        "classes",
+        "region",
+        "export",
+        "gradient",
+        "frontier",
+    ),
     *("dynamic", "simulators", "managed_lane"),
 )
 

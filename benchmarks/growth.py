@@ -43,7 +43,7 @@ def _measure(size: float) -> Row:
     to.assign(city(0.2))  # loads the compiled code
     problem = city(size)
     equilibrium, optimum = to.assign(problem), system_optimum(problem)
-    design = to.design_tolls(optimum, "minsys", break_ties=False, time_limit=120)
+    design = to.design_tolls(optimum, "minsys", break_ties=False, time_limit=600)
     return {
         "links": len(problem.network.links),
         "origins": problem.origins.size,
@@ -52,6 +52,7 @@ def _measure(size: float) -> Row:
         "UE, s": equilibrium.seconds,
         "SO, s": optimum.seconds,
         "MINSYS, s": design.seconds,
+        "times the optimum": design.seconds / optimum.seconds,
         "status": design.status,
         "verified": str(design.verified),
     }

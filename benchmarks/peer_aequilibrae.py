@@ -37,6 +37,7 @@ def solve(
     problem: Problem,
     principle: Principle = "ue",
     *,
+    tolls: FloatArray | None = None,
     gap: float = 1e-6,
     threads: int = 1,
     max_iterations: int = 2_000,
@@ -57,11 +58,20 @@ def solve(
     zones = np.unique(np.r_[problem.pair_origin, problem.pair_destination, closed])
     if closed.size not in (0, zones.size) or problem.constraints:
         raise ValueError("AequilibraE closes all zones or none, and has no side constraints.")
-    cars = TrafficClass("cars", _graph(problem, principle, zones), _matrix(problem, zones))
-    if network.fixed_cost.any():
-        cars.set_fixed_cost("fixed_cost")
+    layers = problem.layers
+    if (layers.pce != 1).any() or layers.banned.any():
+        raise ValueError("Only classes that differ in their value of time are passed on.")
+    classes = []
+    for layer in range(len(layers)):
+        fixed_cost = problem.fixed_cost[layer]
+        if tolls is not None:
+            fixed_cost = fixed_cost + layers.time_per_money[layer] * tolls
+        graph = _graph(problem, principle, zones, fixed_cost)
+        classes.append(TrafficClass(f"class{layer}", graph, _matrix(problem, layer, zones)))
+        if fixed_cost.any():
+            classes[-1].set_fixed_cost("fixed_cost")
     assignment = TrafficAssignment()
-    assignment.set_classes([cars])
+    assignment.set_classes(classes)
     assignment.set_vdf("BPR")
     assignment.set_vdf_parameters({"alpha": "b", "beta": "power"})
     assignment.set_capacity_field("capacity")
@@ -77,7 +87,7 @@ def solve(
     return PeerRun(seconds, int(last["iteration"]), float(last["rgap"]), flow, total)
 
 
-def _graph(problem: Problem, principle: Principle, zones: IntArray) -> Any:
+def _graph(problem: Problem, principle: Principle, zones: IntArray, fixed_cost: FloatArray) -> Any:
     from aequilibrae.paths import Graph
 
     network, delay = problem.network, problem.network.delay
@@ -92,7 +102,7 @@ def _graph(problem: Problem, principle: Principle, zones: IntArray) -> Any:
         "capacity": delay.scale,
         "b": delay.rise / time * (delay.exponent + 1 if principle == "so" else 1),
         "power": delay.exponent,
-        "fixed_cost": network.fixed_cost,
+        "fixed_cost": fixed_cost,
     }
     graph = Graph()
     graph.network = pd.DataFrame(columns)
@@ -102,16 +112,20 @@ def _graph(problem: Problem, principle: Principle, zones: IntArray) -> Any:
     return graph
 
 
-def _matrix(problem: Problem, zones: IntArray) -> Any:
+def _matrix(problem: Problem, layer: int, zones: IntArray) -> Any:
     from aequilibrae.matrix import AequilibraeMatrix
 
-    assert isinstance(problem.demand, FixedDemand)
+    demand = problem.layers.demands[layer]
+    assert isinstance(demand, FixedDemand)
+    pairs = problem.layers.pairs_of(layer)
+    ends = problem.pair_origin[pairs], problem.pair_destination[pairs]
     trips = np.zeros((zones.size, zones.size))
-    rows, columns = np.searchsorted(zones, [problem.pair_origin, problem.pair_destination])
-    trips[rows, columns] = problem.demand.trips
+    rows, columns = np.searchsorted(zones, ends)
+    trips[rows, columns] = demand.trips
+    name = f"trips{layer}"
     matrix = AequilibraeMatrix()
-    matrix.create_empty(zones=zones.size, matrix_names=["trips"], memory_only=True)
+    matrix.create_empty(zones=zones.size, matrix_names=[name], memory_only=True)
     matrix.index[:] = zones + 1
-    matrix.matrix["trips"][:] = trips
-    matrix.computational_view(["trips"])
+    matrix.matrix[name][:] = trips
+    matrix.computational_view([name])
     return matrix
