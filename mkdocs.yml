@@ -53,6 +53,7 @@ nav:
       - docs/inputs.md
       - docs/studies.md
       - docs/outputs.md
+      - docs/classes.md
       - docs/scenarios.md
       - docs/embedding.md
       - docs/oracles.md

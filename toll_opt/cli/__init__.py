@@ -42,4 +42,5 @@ def _version(version: bool = typer.Option(False, "--version", help="Show the ver
 
 
 def main() -> None:
+    """Run `toll-opt` on the process's arguments."""
     app(prog_name="toll-opt")

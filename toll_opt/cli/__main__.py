@@ -1,3 +1,5 @@
+"""For `python -m toll_opt.cli`."""
+
 from toll_opt.cli import main
 
 if __name__ == "__main__":

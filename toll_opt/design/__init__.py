@@ -1,1 +1,1 @@
-
+"""What users ask for: designs of tolls, tests of them, and each kind of study."""
