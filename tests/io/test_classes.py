@@ -163,6 +163,12 @@ def test_existing_tolls_need_a_unit(study):
     assert to.load(path, toll_weight=0.01).fixed_cost.tolist() == [[12.5, 0]]
 
 
+def test_a_class_pays_the_existing_tolls_of_its_own_column(study):
+    links = "link,from,to,time,cap,b,toll,toll_pool\nfast,1,2,10,100,0,3,0\nslow,1,2,30,100,0,1,\n"
+    path = study(member("solo", "share = 0.5") + member("pool", "share = 0.5", 2), links_csv=links)
+    assert to.load(path, toll_weight=1).fixed_cost.tolist() == [[3, 1], [0, 0.5]]
+
+
 def test_a_value_by_the_hour_needs_the_networks_unit_of_time(study):
     text = '[units]\nvalue_of_time = "per hour"\n' + member("a", "share = 1", 12)
     path = study(text, links_csv=ROADS.replace(" (min)", ""))
@@ -253,6 +259,16 @@ def test_an_export_keeps_the_classes(mixed, tmp_path, format):
     expected = to.assign(mixed, tolls={"fast": 3}).class_flow
     assert 0 < expected[0, 0] < 160
     assert to.assign(again).class_flow == pytest.approx(expected)
+
+
+def test_tolls_by_class_survive_two_exports(mixed, tmp_path):
+    extra = np.array([[0.0, 1], [2, 0], [-1, 0]])
+    export_tolls(mixed, {"fast": 3}, tmp_path / "first", "gmns", class_tolls=extra)
+    export_tolls(to.load(tmp_path / "first"), {}, tmp_path / "second", "gmns")
+    expected = to.assign(mixed, tolls={"fast": 3}, class_tolls=extra)
+    assert to.assign(to.load(tmp_path / "second")).layer_cost == pytest.approx(
+        expected.layer_cost + expected.layer_toll / mixed.layers.value_of_time[:, np.newaxis]
+    )
 
 
 @pytest.mark.parametrize(

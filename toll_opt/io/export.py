@@ -95,6 +95,10 @@ def _tolled(
         return Tolled(problem.name, network, delay, demand, toll, problem.closed)
     classes, positions = fixed_classes(problem, amounts)
     extra = np.zeros((len(classes), toll.size)) if class_tolls is None else class_tolls[positions]
+    for row, member in zip(extra, classes, strict=True):
+        own = network.positions(member.existing_tolls)
+        usual = member.toll_factor * network.toll_weight * network.existing_toll[own]
+        row[own] += np.array(list(member.existing_tolls.values()), float) - usual
     demand = SummedDemand(member.demand for member in classes if member.demand)
     return Tolled(problem.name, network, delay, demand, toll, problem.closed, classes, extra)
 

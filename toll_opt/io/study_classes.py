@@ -162,18 +162,12 @@ def _with_own_tolls(member: TravellerClass, links: Links, network: Network) -> T
         return member
     own = dict(zip(table.cells["link"], table.numbers(role, math.nan, "any").tolist(), strict=True))
     common = (member.toll_factor * network.existing_toll).tolist()
-    extra = {
-        link: network.toll_weight * (own[link] - toll)
+    paid = {
+        link: network.toll_weight * own[link]
         for link, toll in zip(network.links, common, strict=True)
         if not math.isnan(own.get(link, math.nan)) and own[link] != toll
     }
-    if extra:
-        raise InputError(
-            f"{table.source}: class '{member.name}' has its own tolls in '{table.header(role)}'. "
-            "Apply the table's tolls as a file of tolls instead: --toll-weight 0 --tolls "
-            f"{Path(table.source).name}."
-        )
-    return member
+    return member.replace(existing_tolls=paid)
 
 
 def refuse_limits_in_time(layers: Sequence[Layer], stated: ClassList) -> None:

@@ -185,7 +185,10 @@ class Travellers:
         if any(read is not sharing[0][1] for _, read in sharing):
             return False
         has_tolls = (self.network.toll_weight * self.network.existing_toll).any()
-        return not any(read.calibrated and (has_tolls or member.banned) for member, read in sharing)
+        return not any(
+            read.calibrated and (has_tolls or member.banned or member.existing_tolls)
+            for member, read in sharing
+        )
 
     def _calibrated(
         self, today: Problem, reads: Sequence[DemandRead], shares: Sequence[float]

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any, Literal, NamedTuple
 
+from toll_opt.design.first_best.verification import WARM_ONLY
 from toll_opt.report import wording
 
 State = Literal["good", "open", "bad"]
@@ -11,8 +12,10 @@ State = Literal["good", "open", "bad"]
 _MEANINGS = {
     "converged": "the equilibrium gap asked for was reached. It is what travellers could still "
     "save by choosing otherwise, as a share of the total cost.",
-    "verified": "the equilibrium under the tolls, solved afresh by code apart from the search that "
-    "found them, is the one claimed.",
+    "verified": "the equilibrium under the tolls, solved afresh, is the one claimed. It is solved "
+    "by the engine that helped to design them, but SciPy's shortest paths measure its gap.",
+    WARM_ONLY: "the check passed only when traffic started from the optimum. Such tolls are "
+    "fragile.",
     "proven": "no other answer is better, within the solver's tolerance.",
     "not proven": "a better answer may exist, though none beyond the bound, where there is one.",
 }
@@ -50,7 +53,10 @@ def glossary(found: Sequence[Check]) -> dict[str, str]:
 def _parts(subject: str, part: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
     yield subject, part
     for key, value in part.items():
-        if isinstance(value, Mapping) and key != "options":
+        if key == "periods" and isinstance(value, Mapping):
+            for period, own in value.items():
+                yield from _parts(f"{subject}, {period}", own) if isinstance(own, Mapping) else ()
+        elif isinstance(value, Mapping) and key != "options":
             yield from _parts(key.replace("_", " "), value)
         elif key == "points" and isinstance(value, list):
             yield from _stretches(value)
@@ -68,7 +74,9 @@ def _stretches(points: Sequence[Mapping[str, Any]]) -> Iterator[tuple[str, Mappi
 
 def _marks(part: Mapping[str, Any]) -> Iterator[tuple[str, State]]:
     for claim in ("converged", "verified"):
-        if isinstance(part.get(claim), bool):
+        if claim == "verified" and part.get("warm_check_only"):
+            yield WARM_ONLY, "open"
+        elif isinstance(part.get(claim), bool):
             yield (claim, "good") if part[claim] else (f"not {claim}", "bad")
     if part.get("status") not in (None, "formula"):  # a formula claims no optimum
         yield ("proven", "good") if part["status"] in _PROOFS else ("not proven", "open")

@@ -29,7 +29,7 @@ def map_data(story: Story) -> dict[str, Any] | None:
         return None
     roads = _Roads(story.network)
     schemes, is_thinned = _within_budget(story.schemes, roads)
-    remarks = []
+    remarks = list(story.remarks)
     if not roads.to_scale:
         remarks.append("The map is a schematic, since the nodes have no coordinates.")
     if is_thinned:

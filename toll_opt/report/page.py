@@ -16,6 +16,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from toll_opt.design.first_best.side_by_side import readable
 from toll_opt.design.stress import Stress
 from toll_opt.io.writing import csv_name, labelled
 from toll_opt.network import Problem
@@ -129,7 +130,10 @@ def _shares(stress: Stress) -> dict[str, Any]:
             scenarios.setdefault(outcome.name, []).append(cell)
     verdicts = stress.summary.loc[list(schemes)]
     worst = list(map(_share, verdicts["worst_share"], verdicts["worse_than_no_toll"]))
-    return {"schemes": list(schemes), "scenarios": scenarios, "worst": {"Worst": worst}}
+    names = [
+        re.sub(r"^booths_(\d+)$", lambda n: wording.count(int(n[1]), "booth"), s) for s in schemes
+    ]
+    return {"schemes": names, "scenarios": scenarios, "worst": {"Worst": worst}}
 
 
 def _share(share: float, is_harm: bool) -> _Share:
@@ -150,6 +154,8 @@ def _winners(incidence: Incidence) -> _Table:
 
 
 def _table(stem: str, table: pd.DataFrame) -> _Table:
+    if {"verified", "warm_check_only", "bound"} <= set(table.columns):
+        table = readable(table).astype({"bound": float})
     shown = labelled(table.iloc[:_ROWS, :_COLUMNS])
     columns = [values for _, values in shown.items()]
     labels = len(columns) - min(table.shape[1], _COLUMNS)

@@ -174,7 +174,9 @@ def booth_maps(problem: Problem, tolls: Mapping[str, FloatArray]) -> Figure:
     columns = math.ceil(len(tolls) / rows)
     height = rows * (min(WIDTH / columns * roads.shape, 5.8 if rows > 1 else 7.5) + 0.7) + 0.6
     figure = Figure(figsize=(WIDTH, height), layout=ConstrainedLayoutEngine(h_pad=0.1))
-    draw_booth_maps(figure, roads, tolls, problem.value_of_time, columns)
+    draw_booth_maps(
+        figure, roads, tolls, 1.0 if problem.classes else problem.value_of_time, columns
+    )
     return figure
 
 

@@ -34,7 +34,8 @@ def cards(result: Result) -> list[Card]:
 
 def size(problem: Problem) -> str:
     """The problem in one line: its links, OD pairs, classes, demand and side constraints."""
-    parts = [count(len(problem.network.roads), "link"), count(len(problem.demand.pairs), "OD pair")]
+    pairs = len({pair for demand in problem.layers.demands for pair in demand.pairs})
+    parts = [count(len(problem.network.roads), "link"), count(pairs, "OD pair")]
     if len(problem.classes) > 1:
         parts.append(f"{len(problem.classes)} classes")
     parts.append("fixed demand" if problem.has_fixed_demand else "variable demand")

@@ -1,15 +1,24 @@
 """The stories of first-best tolls."""
 
-from toll_opt.design.first_best import Comparison, TollDesign
-from toll_opt.network.incidence import incidence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from toll_opt.design.first_best import Comparison, PeriodComparison, TollDesign
+from toll_opt.design.second_best.appraisal import Appraisal, Reference, baseline
+from toll_opt.design.stress import Stress
+from toll_opt.network import Problem
+from toll_opt.network.pricing import Pricing
 from toll_opt.report.story.parts import Card, Opening, Scene, Series, Story, first_figures, tell
 from toll_opt.report.story.sentences import sentence, takings, under_stress, what_to_toll
 from toll_opt.report.story.static import (
     Tolled,
     change_cards,
+    entry_name,
     flow_unit,
     money_rate,
     outcomes_of,
+    paid_by,
+    series_of,
     slowing,
     static_story,
     toll_unit,
@@ -21,84 +30,108 @@ _TITLE = "First-best tolls"
 
 @tell.register
 def _comparison(result: Comparison) -> Story:
+    return _schemes(result.problem, {"": result}, {"": 1.0}, result.worst.stress)
+
+
+@tell.register
+def _by_period(result: PeriodComparison) -> Story:
+    return _schemes(result.problem, result.periods, result.weights, result.worst.stress)
+
+
+def _schemes(
+    problem: Problem,
+    periods: Mapping[str, Comparison],
+    weights: Mapping[str, float],
+    stress: Stress | None,
+) -> Story:
     """It opens with the soundest scheme that has the fewest booths."""
-    designs = result.schemes
-    names = sorted(designs, key=lambda name: _rank(designs[name]))
-    tolled = {name: _tolled(result, name) for name in names}
-    cards = change_cards(result.user_equilibrium, result.system_optimum, "At the optimum")
-    sound = [design for design in designs.values() if design.verified]
+    references = [
+        Reference(name, weights[name], own.user_equilibrium, own.system_optimum)
+        for name, own in periods.items()
+    ]
+    cards = change_cards(problem, *baseline(references), "At the optimum")
+    names = next(iter(periods.values())).schemes
+    if not names:
+        return Story(_TITLE, cards)
+    designs = {name: [own.schemes[name] for own in periods.values()] for name in names}
+    tolled = {name: _tolled(problem, references, designs[name], stress) for name in names}
+    booths = {name: int((tolled[name].largest_tolls != 0).sum()) for name in names}
+    sound = [name for name in names if all(design.verified for design in designs[name])]
+
+    def rank(name: str) -> tuple[bool, bool, int]:
+        """Sound tolls come first, and then those without subsidies, which few cities would pay."""
+        return bool(_doubt(designs[name])), designs[name][0].scheme.subsidies, booths[name]
+
+    order = sorted(names, key=rank)
     if sound:
-        fewest = min(sound, key=lambda design: (design.booths, design.scheme.subsidies))
-        cards.append(Card("Fewest booths found", f"{fewest.booths:,}", f"by {fewest.scheme.name}"))
-    cards.append(Card("Schemes verified", f"{len(sound)} of {len(designs)}"))
-    return static_story(
-        _TITLE,
-        cards,
-        tolled[names[0]] if names else None,
-        [Series(_label(designs[name]), [tolled[name].scene()]) for name in names],
-        result.user_equilibrium,
-        stress=getattr(result, "stress", None),
-        doubt=_doubt(designs[names[0]]) if names else "",
-    )
+        fewest = min((name for name in order if name in sound), key=booths.__getitem__)
+        cards.append(Card("Fewest booths found", f"{booths[fewest]:,}", f"by {fewest}"))
+    cards.append(Card("Schemes verified", f"{len(sound)} of {len(names)}"))
+    schemes = [
+        series
+        for name in order
+        for series in series_of(_label(name, booths[name]), {"": tolled[name]})
+    ]
+    doubt = _doubt(designs[order[0]])
+    return static_story(_TITLE, cards, tolled[order[0]], schemes, stress=stress, doubt=doubt)
 
 
 @tell.register
 def _design(result: TollDesign) -> Story:
-    """One design knows nothing of the roads without tolls, so it can't say by how much it gains."""
+    """One design may know nothing of the roads without tolls, so it doesn't say what it gains."""
     problem = result.problem
-    flow = result.optimum.flow
+    flow = result.equilibrium.flow
     unit = toll_unit(problem)
-    tolls = money_rate(problem) * result.charge
-    revenue = money_rate(problem) * _revenue(result)
+    rate = money_rate(problem)
+    revenue = 0.0 if result.scheme.zero_revenue else rate * result.revenue
     facts = [Card("Booths", f"{result.booths:,}"), Card("Revenue", number(revenue, 3))]
-    scene = Scene(tolls=tolls, flow=flow, slowing=slowing(problem, flow), facts=facts)
+    schemes = [
+        Series(
+            entry_name(_label(result.scheme.name, result.booths), payer),
+            [Scene(tolls=rate * tolls, flow=flow, slowing=slowing(problem, flow), facts=facts)],
+        )
+        for payer, tolls in paid_by(result.equilibrium).items()
+    ]
+    named = result.charge if result.class_tolls is None else result.sizes
     opening = Opening(
-        sentence([what_to_toll(problem.network, tolls, flow, unit)]),
+        sentence([what_to_toll(problem.network, rate * named, unit)]),
         sentence([f"that aims at the system optimum, and {takings(revenue, unit)}"]),
-        sentence([_doubt(result), under_stress(())]),
+        sentence([_doubt([result]), under_stress(())]),
     )
     return Story(
         _TITLE,
         first_figures(result),
         opening,
         network=problem.network,
-        schemes=[Series(_label(result), [scene])],
+        schemes=schemes,
         toll_unit=unit,
         flow_unit=flow_unit(problem),
     )
 
 
-def _rank(design: TollDesign) -> tuple[bool, bool, int]:
-    """Verified tolls come first, and then those without subsidies, which few cities would pay."""
-    return not design.verified, design.scheme.subsidies, design.booths
+def _label(scheme: str, booths: int) -> str:
+    return f"{scheme}, {count(booths, 'booth')}"
 
 
-def _label(design: TollDesign) -> str:
-    return f"{design.scheme.name}, {count(design.booths, 'booth')}"
+def _tolled(
+    problem: Problem,
+    references: Sequence[Reference],
+    designs: Sequence[TollDesign],
+    stress: Stress | None,
+) -> Tolled:
+    scheme = designs[0].scheme
+    equilibria = [design.equilibrium for design in designs]
+    appraisal = Appraisal(problem, Pricing(problem.network.roads), references, equilibria)
+    tolled = Tolled.of(appraisal, outcomes_of(stress, scheme.name))
+    return replace(tolled, revenue=0.0) if scheme.zero_revenue else tolled  # and not round-off
 
 
-def _revenue(design: TollDesign) -> float:
-    return 0.0 if design.scheme.zero_revenue else design.revenue  # and not the solver's round-off
-
-
-def _tolled(result: Comparison, name: str) -> Tolled:
-    design = result.schemes[name]
-    optimum = result.system_optimum
-    return Tolled(
-        result.user_equilibrium,
-        design.charge,
-        optimum.flow,
-        optimum.total_travel_time,
-        _revenue(design),
-        share=1.0,
-        incidence=incidence(result.user_equilibrium, optimum, tolls=design.charge),
-        outcomes=outcomes_of(getattr(result, "stress", None), name),
-    )
-
-
-def _doubt(design: TollDesign) -> str:
-    if not design.verified:
+def _doubt(designs: Sequence[TollDesign]) -> str:
+    """A clause on what is amiss with one scheme in any period, if anything is."""
+    if any(design.outcome is not None for design in designs):
+        return "these tolls are not first-best"
+    if not all(design.verified for design in designs):
         return "these tolls failed their verification, so the gain is not assured"
-    if design.verification.warm_check_only:
+    if any(design.verification.warm_check_only for design in designs):
         return "these tolls are fragile, as traffic keeps to the optimum only if it starts there"
     return ""

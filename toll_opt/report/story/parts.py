@@ -81,7 +81,8 @@ class Story:
 
     Attributes:
         schemes: for the map of `network`. The first is the one that the opening speaks of.
-        incidence: who wins and who loses under that one.
+        remarks: to stand beside that map.
+        incidence: who wins and who loses under the first scheme.
         summaries: the stems of the tables to show open. By default the first, if it is short.
     """
 
@@ -91,6 +92,7 @@ class Story:
     _: KW_ONLY
     network: Network | None = None
     schemes: Sequence[Series] = ()
+    remarks: Sequence[str] = ()
     stress: Stress | None = None
     incidence: Incidence | None = None
     summaries: Sequence[str] = ()

@@ -2,13 +2,15 @@
 
 from toll_opt.design.frontier import Frontier, FrontierPoint
 from toll_opt.design.second_best import SecondBest
-from toll_opt.network.incidence import incidence
-from toll_opt.report.story.parts import Card, Series, Story, tell
+from toll_opt.design.second_best.appraisal import Reference, column_name
+from toll_opt.report.story.parts import Card, Story, tell
 from toll_opt.report.story.static import (
     Tolled,
+    View,
     change_cards,
     outcomes_of,
     revenue_card,
+    series_of,
     static_story,
 )
 from toll_opt.report.wording import count, percent
@@ -18,32 +20,22 @@ _ENOUGH = 0.8  # of the best share found: the fewest booths that reach it open t
 
 @tell.register
 def _second_best(result: SecondBest) -> Story:
-    before = result.user_equilibrium
-    after = result.equilibrium
-    stress = getattr(result, "stress", None)
-    tolled = Tolled(
-        before,
-        after.tolls,
-        after.flow,
-        after.total_travel_time,
-        after.revenue,
-        result.share_of_gain,
-        incidence(before, after),
-        stress.outcomes if stress else (),
-    )
+    stress = result.stress
+    after = result.appraisal.tolled
+    tolled = Tolled.of(result.appraisal, outcomes=stress.outcomes if stress else ())
     cards = [
-        *change_cards(before, after, "With these tolls"),
+        *change_cards(result.problem, result.baseline[0], after, "With these tolls"),
         Card("Share captured", percent(result.share_of_gain), "of the first-best gain"),
         revenue_card(after.revenue, result.problem),
     ]
-    schemes = [Series("These tolls", [tolled.scene()])]
-    return static_story("Second-best tolls", cards, tolled, schemes, before, stress=stress)
+    schemes = series_of("These tolls", {"": tolled})
+    return static_story("Second-best tolls", cards, tolled, schemes, stress=stress)
 
 
 @tell.register
 def _frontier(result: Frontier) -> Story:
     """A slider runs along the points."""
-    cards = change_cards(result.user_equilibrium, result.system_optimum, "At the optimum")
+    cards = change_cards(result.problem, *result.baseline, "At the optimum")
     half = next((point for point in result.points if point.share_of_gain >= 0.5), None)
     if half and half.booths != result.first_best_booths:
         name = f"{percent(half.share_of_gain)} of the gain"
@@ -51,42 +43,54 @@ def _frontier(result: Frontier) -> Story:
     if result.first_best_booths is not None:
         booths = count(result.first_best_booths, "booth")
         cards.append(Card("All of the gain", booths, "the fewest found"))
-    points = [_tolled(result, point) for point in result.points]
-    lead = None
-    schemes = []
-    if points:
-        start = _lead(result)
-        lead = points[start]
-        labels = [count(point.booths, "booth") for point in result.points]
-        scenes = [tolled.scene(label) for tolled, label in zip(points, labels, strict=True)]
-        along = "At most"
-        name = "The best few booths"
-        schemes = [Series(name, scenes, along=along, measure="share of the gain", start=start)]
-    return static_story(
-        "Booths against benefit",
-        cards,
-        lead,
-        schemes,
-        result.user_equilibrium,
-        stress=getattr(result, "stress", None),
-    )
+    title = "Booths against benefit"
+    if not result.points:
+        return Story(title, cards)
+    steps = {count(point.booths, "booth"): _tolled(result, point) for point in result.points}
+    start = _lead(result)
+    slider = {"along": "At most", "measure": "share of the gain", "start": start}
+    schemes = series_of("The best few booths", steps, **slider)
+    return static_story(title, cards, list(steps.values())[start], schemes, stress=result.stress)
 
 
 def _lead(result: Frontier) -> int:
-    """The position of the point that a planner would look at first."""
+    """The position of the point that a planner would look at first: the one that pays best."""
+    counts = [point.booths for point in result.points]
+    if result.best_booths in counts:
+        return counts.index(result.best_booths)
     shares = [point.share_of_gain for point in result.points]
     enough = min(_ENOUGH * max(shares), max(shares))
     return next(at for at, share in enumerate(shares) if share >= enough)
 
 
 def _tolled(result: Frontier, point: FrontierPoint) -> Tolled:
+    problem = result.problem
+    alone = Reference("", 1.0, result.user_equilibrium, result.system_optimum)
+    periods = result.references or [alone]
+    views = [
+        View(
+            period,
+            problem.network.link_vector(point.schedule.get(name, point.tolls)),
+            getattr(point, "flows", {}).get(period.name),
+            payer,
+        )
+        for period in periods
+        for payer in _payers(result, period)
+        for name in [column_name(period.name, payer)]
+    ]
     return Tolled(
-        result.user_equilibrium,
-        result.problem.network.link_vector(point.tolls),
-        getattr(point, "flow", None),
+        problem,
+        views,
         point.total_travel_time,
         point.revenue,
         point.share_of_gain,
-        getattr(point, "incidence", None),
-        outcomes_of(getattr(result, "stress", None), count(point.booths, "booth")),
+        point.incidence,
+        outcomes_of(result.stress, f"booths_{point.booths}"),
     )
+
+
+def _payers(result: Frontier, period: Reference) -> list[str]:
+    """The classes that have tolls of their own; or one empty name, for all."""
+    scheduled = {name for point in result.points for name in point.schedule}
+    names = [member.name for member in result.problem.classes]
+    return [name for name in names if column_name(period.name, name) in scheduled] or [""]

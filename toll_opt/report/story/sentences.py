@@ -39,13 +39,12 @@ def amounts(names: Sequence[str], values: Iterable[float]) -> str:
     return joined([*named, f"{more:,} more"] if more else named)
 
 
-def what_to_toll(network: Network, tolls: FloatArray, flow: FloatArray | None, unit: str) -> str:
-    """A clause that names the tolled links, from those that raise most or else charge most."""
+def what_to_toll(network: Network, tolls: FloatArray, unit: str) -> str:
+    """A clause that names the tolled links, the dearest first."""
     charged = np.flatnonzero(tolls)
     if not charged.size:
         return "leave every link free"
-    weight = np.abs(tolls if flow is None else tolls * flow)
-    charged = charged[np.argsort(-weight[charged], kind="stable")]
+    charged = charged[np.argsort(-np.abs(tolls[charged]), kind="stable")]
     names = [network.links[link] for link in charged]
     verb = "toll or subsidise" if tolls.min() < 0 else "toll"
     links = f"{charged.size:,} of the {count(len(network.roads), 'link')}"

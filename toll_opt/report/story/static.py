@@ -1,11 +1,14 @@
 """What the stories of all static designs share: their units, scenes, cards and opening."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from toll_opt.design.second_best.appraisal import Appraisal, Reference, baseline
 from toll_opt.design.stress import ScenarioOutcome, Stress
+from toll_opt.design.stress.figures import Figures
 from toll_opt.network import Assignment, Problem
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.incidence import Incidence
@@ -24,20 +27,28 @@ from toll_opt.report.wording import number, percent
 _DIGITS = 3
 
 
+class View(NamedTuple):
+    """One map of a scheme: its tolls in one period, for all or for one class."""
+
+    period: Reference
+    tolls: FloatArray
+    flow: FloatArray | None
+    payer: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Tolled:
-    """One scheme of any static design, beside the equilibrium without tolls.
+    """One scheme of any static design, beside no toll. Its figures are totals over any periods.
 
     Attributes:
-        tolls, revenue: in the problem's own unit of tolls.
+        revenue: in the problem's own unit of tolls, as the views' tolls are.
         share: of the first-best gain.
         outcomes: of the same tolls under scenarios, if they were stressed.
         charged: what is charged, as a clause, if naming the links would not say it.
     """
 
-    untolled: Assignment
-    tolls: FloatArray
-    flow: FloatArray | None
+    problem: Problem
+    views: Sequence[View]
     total_travel_time: float
     revenue: float
     share: float
@@ -45,43 +56,70 @@ class Tolled:
     outcomes: Sequence[ScenarioOutcome] = ()
     charged: str = ""
 
-    @property
-    def problem(self) -> Problem:
-        """The problem that was priced."""
-        return self.untolled.problem
+    @classmethod
+    def of(cls, appraisal: Appraisal, outcomes: Sequence[ScenarioOutcome] = ()) -> Self:
+        """The scheme whose equilibria these are."""
+        periods = zip(appraisal.references, appraisal.equilibria, strict=True)
+        return cls(
+            appraisal.problem,
+            [view for period, tolled in periods for view in views_of(period, tolled)],
+            appraisal.tolled.total_travel_time,
+            appraisal.tolled.revenue,
+            appraisal.share_of_gain,
+            appraisal.incidence,
+            outcomes,
+        )
 
-    def scene(self, label: str = "") -> Scene:
-        """The roads under these tolls. Its bar over a slider is as tall as its share."""
-        rate = money_rate(self.problem)
-        before = self.untolled.total_travel_time
+    @property
+    def periods(self) -> list[Reference]:
+        """Each period once. Without periods there is one, which has no name."""
+        return list({view.period.name: view.period for view in self.views}.values())
+
+    @property
+    def largest_tolls(self) -> FloatArray:
+        """By link, the toll that is farthest from zero in any view."""
+        rows = np.array([view.tolls for view in self.views])
+        return np.asarray(rows[np.abs(rows).argmax(axis=0), np.arange(rows.shape[1])])
+
+    def scene(self, view: View, label: str = "") -> Scene:
+        """The roads in one view. Its bar over a slider is as tall as the scheme's share."""
+        untolled = view.period.untolled
+        return Scene(
+            label,
+            tolls=money_rate(self.problem) * view.tolls,
+            flow=view.flow,
+            change=None if view.flow is None else view.flow - untolled.flow,
+            slowing=None if view.flow is None else slowing(untolled.problem, view.flow),
+            incidence=self.incidence,
+            facts=self._facts(),
+            height=self.share,
+        )
+
+    def _facts(self) -> list[Card]:
+        before = baseline(self.periods)[0].total_travel_time
         facts = [
             Card("Share of the gain", percent(self.share)),
             Card("Travel time", relative(before, self.total_travel_time)),
-            Card("Booths", f"{np.count_nonzero(self.tolls):,}"),
-            Card("Revenue", number(rate * self.revenue, _DIGITS)),
+            Card("Booths", f"{np.count_nonzero(self.largest_tolls):,}"),
+            Card("Revenue", number(money_rate(self.problem) * self.revenue, _DIGITS)),
         ]
         if shared := [o for o in self.outcomes if not np.isnan(o.share_of_gain)]:
             worst = min(shared, key=lambda outcome: outcome.share_of_gain)
             facts.append(Card("Worst share", percent(worst.share_of_gain), worst.name))
-        return Scene(
-            label,
-            tolls=rate * self.tolls,
-            flow=self.flow,
-            change=None if self.flow is None else self.flow - self.untolled.flow,
-            slowing=None if self.flow is None else slowing(self.problem, self.flow),
-            incidence=self.incidence,
-            facts=facts,
-            height=self.share,
-        )
+        return facts
 
     def opening(self, doubt: str = "") -> Opening:
         """The three sentences. `doubt` is a clause that outranks the other risks."""
-        problem = self.problem
-        rate = money_rate(problem)
-        unit = toll_unit(problem)
-        charged = self.charged or what_to_toll(problem.network, rate * self.tolls, self.flow, unit)
+        rate = money_rate(self.problem)
+        unit = toll_unit(self.problem)
+        charged = self.charged or what_to_toll(
+            self.problem.network,
+            rate * self.largest_tolls,
+            f"{unit}, at their highest" if len(self.views) > 1 else unit,
+        )
+        before = baseline(self.periods)[0].total_travel_time
         gains = [
-            change_in("total travel time", self.untolled.total_travel_time, self.total_travel_time),
+            change_in("total travel time", before, self.total_travel_time),
             f"wins {percent(self.share)} of the most that any tolls could gain",
             takings(rate * self.revenue, unit),
         ]
@@ -92,43 +130,77 @@ class Tolled:
         )
 
 
+def views_of(period: Reference, tolled: Assignment) -> list[View]:
+    """One view of an equilibrium; or one for each class, if its tolls are by class."""
+    return [View(period, paid, tolled.flow, payer) for payer, paid in paid_by(tolled).items()]
+
+
+def paid_by(tolled: Assignment) -> dict[str, FloatArray]:
+    """By class, what a vehicle pays on each link; or under no name, the one toll for all."""
+    if tolled.class_tolls is None:
+        return {"": tolled.tolls}
+    own = zip(tolled.problem.classes, tolled.class_tolls, strict=True)
+    return {member.name: member.toll_factor * tolled.tolls + extra for member, extra in own}
+
+
+def entry_name(*parts: str) -> str:
+    """An entry of the picker, such as `mintb · morning`."""
+    return " · ".join(filter(None, parts))
+
+
+def series_of(name: str, steps: Mapping[str, Tolled], **slider: Any) -> list[Series]:
+    """An entry of the picker for each view. Several schemes, by label, lie along its slider."""
+    views = next(iter(steps.values())).views
+    return [
+        Series(
+            entry_name(name, view.period.name, view.payer),
+            [tolled.scene(tolled.views[at], label) for label, tolled in steps.items()],
+            **slider,
+        )
+        for at, view in enumerate(views)
+    ]
+
+
 def static_story(
     title: str,
     cards: Sequence[Card],
-    lead: Tolled | None,
+    lead: Tolled,
     schemes: Sequence[Series],
-    untolled: Assignment,
     *,
     stress: Stress | None = None,
     doubt: str = "",
-    summaries: Sequence[str] = (),
 ) -> Story:
     """A story that opens with the `lead` scheme, and whose picker ends with no toll."""
-    problem = untolled.problem
+    problem = lead.problem
+    untolled = [
+        Series(entry_name("No toll", period.name), [assignment_scene(period.untolled)])
+        for period in lead.periods
+    ]
+    remark = "These figures, and the winners and losers, are for all periods together."
     return Story(
         title,
         cards,
-        lead.opening(doubt) if lead else None,
+        lead.opening(doubt),
         network=problem.network,
-        schemes=[*schemes, Series("No toll", [assignment_scene(untolled)])],
+        schemes=[*schemes, *untolled],
+        remarks=[remark] if len(lead.periods) > 1 else [],
         stress=stress,
-        incidence=lead.incidence if lead else None,
-        summaries=summaries,
+        incidence=lead.incidence,
         toll_unit=toll_unit(problem),
         flow_unit=flow_unit(problem),
     )
 
 
-def assignment_scene(assignment: Assignment, label: str = "") -> Scene:
+def assignment_scene(assignment: Assignment, payer: str = "") -> Scene:
     """The roads in one assignment, with nothing to compare it with."""
     problem = assignment.problem
+    tolls = paid_by(assignment)[payer]
     trips = float(assignment.vehicle_trips.sum())
     facts = [Card("Trips", number(trips, _DIGITS))]
     if trips:
         facts.append(Card("Mean trip time", number(assignment.total_travel_time / trips, _DIGITS)))
     return Scene(
-        label,
-        tolls=money_rate(problem) * assignment.tolls if assignment.tolls.any() else None,
+        tolls=money_rate(problem) * tolls if tolls.any() else None,
         flow=assignment.flow,
         slowing=slowing(problem, assignment.flow),
         facts=facts,
@@ -167,9 +239,8 @@ def relative(before: float, after: float) -> str:
     return f"{after / before - 1:+z.2%}".replace("-", "−") if before else ""
 
 
-def change_cards(before: Assignment, after: Assignment, when: str) -> list[Card]:
+def change_cards(problem: Problem, before: Figures, after: Figures, when: str) -> list[Card]:
     """Total travel time before and after, and the gain in net benefit."""
-    problem = before.problem
     gain = money_rate(problem) * (after.net_benefit - before.net_benefit)
     unit = MONEY if problem.counts_money or problem.value_of_time else TIME
     old = before.total_travel_time
