@@ -1,12 +1,13 @@
 """Commands that solve nothing: they look at files, and write them."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Argument, Option
 
-from toll_opt.cli.options import Case, Output, TollFile
+from toll_opt.cli.options import Case, OnePeriod, Output, TollFile
 from toll_opt.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,7 +20,8 @@ def check(case: Case, output: Output) -> "Result":
     import pandas as pd
 
     from toll_opt.cli.listing import Listing
-    from toll_opt.design.studies import read_settings
+    from toll_opt.design.stress.study import study_scenarios
+    from toll_opt.design.studies import RunOptions, read_settings
     from toll_opt.io import columns_read, inspect_problem
 
     if study := case.study():
@@ -29,7 +31,18 @@ def check(case: Case, output: Output) -> "Result":
             return Listing("settings", table, {"case": study.name, "kind": study.kind})
     with columns_read() as entries:
         problem = case.load(output)
-    return inspect_problem(problem, entries)
+        own = len(entries)
+        periods = case.periods()
+        scenarios = study_scenarios(study, RunOptions(reading=case.reading))
+    known = {entry.source for entry in entries[:own]}  # other trips are read with the case again
+    entries[own:] = [entry for entry in entries[own:] if entry.source not in known]
+    for changes in *periods, *scenarios:
+        changes.apply(problem)  # which refuses one that doesn't fit the problem
+    return replace(
+        inspect_problem(problem, entries),
+        periods=tuple(period.name for period in periods),
+        scenarios=tuple(scenario.name for scenario in scenarios),
+    )
 
 
 def cases() -> "Result":
@@ -69,6 +82,7 @@ def export(
     case: Case,
     output: Output,
     toll_file: TollFile,
+    when: OnePeriod,
     format: Annotated[str, Option(metavar="geojson|tntp|gmns")] = "geojson",
 ) -> "Result":
     """Write tolls as GeoJSON, or a tolled network as TNTP or GMNS, into --out DIR.
@@ -80,7 +94,7 @@ def export(
 
     if output.out is None:
         raise InputError("Say where the files go, with --out DIR.")
-    problem = case.load(output)
+    problem = when.load(case, output)
     tolls, class_tolls = toll_file.read_by_class(problem)
     problem = problem.replace(sources=(*problem.sources, toll_file.tolls))
     is_layer = format == "geojson"

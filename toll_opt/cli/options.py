@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from toll_opt.errors import InputError
+from toll_opt.errors import InputError, listing, unknown
 
 if TYPE_CHECKING:
     from toll_opt.io import ClassTolls, Section, Study
     from toll_opt.network import Problem
     from toll_opt.network.arrays import FloatArray
+    from toll_opt.network.periods import Period
     from toll_opt.solvers.backends.access import Solvers
 
 Links = Annotated[str | None, Option(metavar="LINKS", help="Link ids, such as 5-7,6-8.")]
@@ -133,11 +134,45 @@ class Case:
 
         return read_study(self.case) if locate(self.case).suffix.lower() == ".toml" else None
 
+    def periods(self) -> "tuple[Period, ...]":
+        """The `[[periods]]` of the study that the case is, if it is one."""
+        from toll_opt.design.stress.study import study_periods
+        from toll_opt.design.studies import RunOptions
+
+        study = self.study()
+        return study_periods(study, RunOptions(reading=self.reading)) if study else ()
+
     def settings(self, kind: str, section: "type[Section]", **flags: Any) -> dict[str, Any]:
         """The flags, over the study's own settings if it is a study of this kind."""
         study = self.study()
         own = study.settings(section).model_dump() if study and study.kind == kind else {}
         return own | given(**flags)
+
+
+@dataclass(frozen=True)
+class OnePeriod:
+    """The choice of a period, for a command that works on one at a time."""
+
+    period: Annotated[
+        str | None, Option(metavar="NAME", help="Which of a study's periods; by default the first.")
+    ] = None
+
+    def load(self, case: Case, output: Output, *tables: str) -> "Problem":
+        """The case's problem in that period, as `Case.load` reads it."""
+        from toll_opt.io.reading import warn
+
+        problem = case.load(output, *tables)
+        periods = {period.name: period for period in case.periods()}
+        if not periods and self.period is None:
+            return problem
+        if not periods:
+            raise InputError(f"{case.case} has no [[periods]]. Leave out --period.")
+        name = next(iter(periods)) if self.period is None else self.period
+        if name not in periods:
+            raise unknown("period", name, periods)
+        if self.period is None and len(periods) > 1:
+            warn(f"This is period '{name}' alone. Choose among {listing(periods)} with --period.")
+        return periods[name].apply(problem)
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,7 @@ class Inspection(Result):
         entries: how each column, sheet and neighbouring file was read.
         classes: for each class, its vehicle trips and what sets it apart. Its value of time is in
             money for each unit of the network's time, and is the mean where it varies.
+        periods, scenarios: the names of a study's. The other figures are those before any of them.
     """
 
     problem: Problem
@@ -53,17 +54,21 @@ class Inspection(Result):
     findings: tuple[str, ...]
     entries: tuple[Entry, ...] = ()
     classes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    periods: tuple[str, ...] = ()
+    scenarios: tuple[str, ...] = ()
     preview_rows: ClassVar[int] = 200
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, with the files as `sources`, the entries as `columns`, and `notes`."""
-        others = ("problem", "findings", "entries", "classes")
+        names = {"periods": self.periods, "scenarios": self.scenarios}
+        others = ("problem", "findings", "entries", "classes", *names)
         figures = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in others}
         return {
             "case": self.problem.name,
             **figures,
             "toll_unit": "money" if self.classes else "time",
             **({"classes": self.classes} if self.classes else {}),
+            **{kind: listing(own) for kind, own in names.items() if own},
             "sources": list(map(str, self.problem.sources)),
             "columns": self._columns().to_dict("records"),
             "notes": [*self.findings, *filter(None, [unused_message(self.entries)])],
