@@ -164,4 +164,5 @@ class _WithMovedNames(SourceFileLoader):
         vars(module)["__getattr__"] = partial(_moved_name, module.__name__, moved)
         super().exec_module(module)
         if "__all__" in vars(module):  # so that `import *` gives all that it did
-            module.__all__ += [name for name in moved if name not in module.__all__]
+            offered = vars(module)["__all__"]
+            offered += [name for name in moved if name not in offered]

@@ -4,7 +4,7 @@ import pytest
 from scipy.integrate import quad
 
 from toll_opt.errors import InputError
-from toll_opt.network import BPR, Conical
+from toll_opt.network import BPR, Akcelik, Conical, Preloaded
 
 DELAYS = pytest.mark.parametrize(
     "delay",
@@ -12,6 +12,8 @@ DELAYS = pytest.mark.parametrize(
         BPR([2, 3, 0, 5], [10, 20, 5, 8], [0.15, 2, 1, 0.5], [4, 1, 4, 0.5]),
         BPR([2, 3, 4, 5], [0, 0, 7, 9], [0, 1, 1, 1], [4, 0, 2.5, 1.5]),
         Conical([2, 3, 0, 5], [10, 20, 5, 8], [4, 1.5, 2, 12]),
+        Akcelik([2, 3, 0, 5], [10, 20, 5, 8], j=[0.1, 0.4, 0.8, 1.6]),
+        Preloaded(BPR([2, 3, 1, 5], [10, 20, 5, 8]), [0, 4, 5, 20]),
     ],
 )
 FLOWS = pytest.mark.parametrize("level", [0.5, 8.0, 31.0])
@@ -20,6 +22,9 @@ FLOWS = pytest.mark.parametrize("level", [0.5, 8.0, 31.0])
 def test_known_values():
     assert BPR([10, 10], [4, 0], [0.15, 1], [4, 0]).time(np.array([8, 0])).tolist() == [34, 20]
     assert Conical([3, 3], 50).time(np.array([0, 50])) == pytest.approx([3, 6])
+    # At capacity Akçelik's delay is D/4·√(8·J/C).
+    assert Akcelik([3, 3], 80, j=0.4).time(np.array([0, 80])) == pytest.approx([3, 6])
+    assert Preloaded(BPR([10], 4), 3).time(np.array([5])).tolist() == [34]
 
 
 @DELAYS

@@ -6,7 +6,7 @@ from scipy.special import expit, logsumexp, softmax
 
 from toll_opt.design.loading import load
 from toll_opt.errors import InputError
-from toll_opt.network import BPR, FixedDemand, Network, Problem
+from toll_opt.network import BPR, FixedDemand, Network, Problem, TravellerClass
 from toll_opt.oracles import FixedTolls, LogitEquilibrium, check_oracle
 from toll_opt.solvers.engine.assign import assign
 
@@ -128,3 +128,19 @@ def test_it_converges_on_winnipeg(networks):
 def test_what_it_cannot_honour_is_refused(case, dispersion, message):
     with pytest.raises(InputError, match=message):
         LogitEquilibrium(load(case), dispersion)
+
+
+def test_each_class_splits_by_its_own_costs():
+    classes = [
+        TravellerClass("cars", 0.5, share=0.8),
+        TravellerClass("lorries", 2, share=0.2, pce=2, toll_factor=3, banned=["a-b#3"]),
+    ]
+    network = Network("aaa", "bbb", BPR([1, 2, 4], 1, 0))
+    problem = Problem(network, FixedDemand([("a", "b")], 10), classes=classes)
+    check_oracle(LogitEquilibrium(problem, 0.7), FixedTolls({"a-b": 1}))
+    outcome = LogitEquilibrium(problem, 0.7).evaluate(FixedTolls({"a-b": 1}))
+    cars = 8 * softmax(-0.7 * np.array([3, 2, 4]))
+    lorries = 2 * softmax(-0.7 * np.array([2.5, 2, np.inf]))
+    assert flows(outcome) == pytest.approx(cars + 2 * lorries)
+    assert outcome.revenue == pytest.approx(cars[0] + 3 * lorries[0])
+    assert outcome.total_travel_time == pytest.approx((cars + lorries) @ [1, 2, 4])

@@ -1,5 +1,7 @@
 import pytest
 
+from tests.classes import THREE
+from toll_opt import Solvers, assign
 from toll_opt.design.loading import load
 from toll_opt.network import BPR, LinearDemand, Network, Problem
 from toll_opt.oracles import (
@@ -27,3 +29,12 @@ def test_one_road_agrees_with_the_closed_form():
 def test_a_schedule_is_refused_by_name():
     with pytest.raises(UnsupportedPolicyError, match="StaticEquilibrium can't run TimeOfDayTolls"):
         StaticEquilibrium(load("nine-node")).evaluate(TimeOfDayTolls([0], {"5-7": [1]}))
+
+
+def test_it_takes_classes_with_tolls_in_money():
+    problem = load("nine-node").replace(classes=THREE)
+    check_oracle(StaticEquilibrium(problem), FixedTolls({"5-7": 3}))
+    outcome = StaticEquilibrium(problem).evaluate(FixedTolls({"5-7": 3}))
+    other = assign(problem, tolls={"5-7": 3}, solvers=Solvers())
+    assert outcome.total_travel_time == pytest.approx(other.total_travel_time, rel=1e-6)
+    assert outcome.revenue == pytest.approx(other.revenue, rel=1e-5)

@@ -198,7 +198,8 @@ class Assignment(Result):
         problem = self.problem
         if not isinstance(problem.stacked_demand, VariableDemand):
             return np.zeros(len(problem.layers))
-        return np.bincount(problem.pair_layer, problem.stacked_demand.benefit(self.trips))
+        by_pair = problem.stacked_demand.benefit(self.trips)
+        return np.asarray(np.bincount(problem.pair_layer, by_pair), float)
 
     @property
     def net_benefit(self) -> float:

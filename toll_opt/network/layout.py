@@ -23,12 +23,12 @@ def node_places(network: Network) -> tuple[FloatArray, bool]:
     places *= _projection(places)
     neighbours = _graph(network, np.ones(len(network.links)))
     while not known.all():  # a node without coordinates goes among its neighbours
-        near = neighbours @ known.astype(float)
+        near = np.asarray(neighbours @ known.astype(float))
         reached = ~known & (near > 0)
         if not reached.any():
             places[~known] = places[known].mean(axis=0)
             break
-        sums = neighbours @ np.where(known[:, None], places, 0.0)
+        sums = np.asarray(neighbours @ np.where(known[:, None], places, 0.0))
         places[reached] = sums[reached] / near[reached, None]
         known |= reached
     return places, True

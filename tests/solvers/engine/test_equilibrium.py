@@ -5,10 +5,11 @@ import pyomo.environ as pyo
 import pytest
 
 import toll_opt as to
+from tests.classes import THREE
 from tests.random_problems import KINDS, random_problem
 from toll_opt.network.gap import excess_cost
 from toll_opt.solvers import jit
-from toll_opt.solvers.engine import equilibrium
+from toll_opt.solvers.engine import equilibrium, state
 
 
 def assert_same(problem, principle, tolls=None):
@@ -34,12 +35,27 @@ def test_it_agrees_with_pyomo(principle, kind, seed):
 
 
 @pytest.mark.parametrize("principle", ["ue", "so"])
-def test_another_delay_function(principle):
+@pytest.mark.parametrize("form", [to.Conical, to.Akcelik, "preloaded"])
+def test_another_delay_function(principle, form):
     problem = to.load("nine-node")
-    network, delay = problem.network, problem.network.delay
-    ends = [np.array(network.nodes)[end] for end in (network.tail, network.head)]
-    conical = to.Network(*ends, to.Conical(delay.free_flow_time, delay.capacity))
-    assert_same(problem.replace(network=conical), principle)
+    bpr = problem.network.delay
+    if form == "preloaded":
+        delay = to.Preloaded(bpr, 0.3 * bpr.capacity)
+    else:
+        delay = form(bpr.free_flow_time, bpr.capacity)
+    assert_same(problem.replace(network=problem.network.replace(delay=delay)), principle)
+
+
+@pytest.mark.parametrize("kind", ["linear", "exponential", "constant-elasticity"])
+@pytest.mark.parametrize("classes", [(), THREE])
+def test_trips_adjusted_on_trees_are_those_adjusted_on_cycles(monkeypatch, kind, classes):
+    problem = random_problem(0, kind).replace(classes=classes)
+    tolls = np.random.default_rng(0).uniform(0, 2, len(problem.network.links))
+    on_cycles = to.assign(problem, tolls=tolls)
+    monkeypatch.setattr(state, "_MANY_PAIRS", 0)
+    on_trees = to.assign(problem, tolls=tolls)
+    assert on_trees.converged
+    assert on_trees.trips == pytest.approx(on_cycles.trips, abs=1e-6)
 
 
 def test_subsidies_that_make_costs_negative():

@@ -72,7 +72,7 @@ class TollDesign(Result):
         """The flows under these tolls: those of the optimum, if the tolls are first-best."""
         if self.outcome is not None:
             return self.outcome
-        priced = {"tolls": self.charge, "class_tolls": self.class_tolls}
+        priced: dict[str, Any] = {"tolls": self.charge, "class_tolls": self.class_tolls}
         # The charges take the place of the side constraints' prices.
         return replace(self.optimum, principle="ue", multipliers=0 * self.multipliers, **priced)
 

@@ -91,7 +91,7 @@ class Comparison(Result):
         tables = [readable(self.summary)]
         if self.problem.classes:
             gains = {k: d.incidence.by_class["net_gain_per_trip"] for k, d in self.schemes.items()}
-            tables.append(pd.DataFrame(gains).T.rename_axis("net gain a trip", columns=None))
+            tables.append(pd.DataFrame(gains).T.rename_axis(index="net gain a trip", columns=None))
         if len(self.problem.network.links) <= self.preview_rows:
             tables.append(self.tolls.drop(columns=["from", "to"]))
         return tables

@@ -180,7 +180,7 @@ class Stages:
         found.point = self._in_own_units(search.sparsity.best)
 
     def _in_own_units(self, point: FloatArray) -> FloatArray:
-        return point[: self._program.marginal.size] * self._program.unit
+        return np.asarray(point[: self._program.marginal.size] * self._program.unit)
 
     def _booths_of(self, point: FloatArray) -> float:
         return float(self._booth_cost @ self._program.booths(point))

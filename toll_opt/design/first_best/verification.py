@@ -84,8 +84,8 @@ class Verification(Result):
         """The verdict, and the figures that it rests on."""
         figures = self.figures() | {"verified": self.verdict}
         del figures["warm_check_only"]
-        by_class = figures.pop("class_gaps", {})
-        return figures | {f"gap of {name}": gap for name, gap in by_class.items()}
+        figures.pop("class_gaps", None)
+        return figures | {f"gap of {name}": gap for name, gap in self.class_gaps.items()}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """`checks`: the headline as a column."""
@@ -165,7 +165,8 @@ def check(
         )
         error = _shortfall(optimum, solve(warm_start=optimum))
     if not balanced:
-        whose = f"class '{problem.classes[gaps.argmax()].name}' has a" if class_gaps else "it has a"
+        worst = max(class_gaps, key=class_gaps.__getitem__, default=None)
+        whose = f"class '{worst}' has a" if worst else "it has a"
         notes.append(f"The optimum is no equilibrium under these tolls: {whose} gap of {gap:.1e}.")
     if abs(error) > allowed:
         side = "worse" if error > 0 else "better, by breaking a limit,"

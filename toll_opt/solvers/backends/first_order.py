@@ -36,12 +36,6 @@ class FirstOrder:
         other.prices = np.zeros(self.rows.size)
         return other
 
-    @property
-    def slack(self) -> FloatArray:
-        """By row, how far the point is within it. It is negative where the row is broken."""
-        value = self.rows.matrix @ self.point
-        return np.asarray(np.minimum(self.rows.upper - value, value - self.rows.lower))
-
     def renew(self, kept: BoolArray, new: Rows) -> None:
         """Keep some rows with their prices, and add others."""
         self.rows = stack([self.rows.take(kept), new])

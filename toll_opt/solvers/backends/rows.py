@@ -30,6 +30,16 @@ class Rows(NamedTuple):
         """The rows that are marked."""
         return Rows(self.matrix[np.flatnonzero(chosen)], self.lower[chosen], self.upper[chosen])
 
+    def slack(self, point: FloatArray) -> FloatArray:
+        """By row, how far the point is within it. It is negative where the row is broken."""
+        value = self.matrix @ point
+        return np.asarray(np.minimum(self.upper - value, value - self.lower))
+
+    def widened(self, columns: int) -> "Rows":
+        """The same rows in a program that has more columns after these."""
+        entries = self.matrix.data, self.matrix.indices, self.matrix.indptr
+        return self._replace(matrix=sparse.csr_array(entries, shape=(self.size, columns)))
+
     def negated(self) -> "Rows":
         """The same conditions, with the sign of every coefficient turned."""
         return Rows(-self.matrix, -self.upper, -self.lower)

@@ -174,7 +174,7 @@ def _tree_paths(
     paths = [path[:0]]
     links = [path[:0]]
     while path.size:
-        link = entry[row[path], node]
+        link = entry[row[path], node].astype(np.intp)
         path = path[link >= 0]
         link = link[link >= 0]
         paths.append(path)

@@ -12,7 +12,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
 from toll_opt import progress
 from toll_opt.network.arrays import FloatArray
@@ -24,13 +23,14 @@ from toll_opt.solvers.first_best.toll_program import ZERO, TollProgram
 _STEPS = 500  # in one run; they take about as long as the search for rows that follows
 _REACH = 0.5  # times the mean toll over the mean cost
 _NEARLY_TIGHT = 0.1  # hundredths of a trip's cost: such a row is kept, though it has no price
+_NEWS = 0.99  # the share of the known rows that a new one must be broken by more than
 _MOST_RUNS_TO_SETTLE = 12
 # The optimum's own error can leave a few rows broken, by this much.
 _SETTLED = 5 * ZERO
 _FEW_ROWS = 100
 
 # How many more runs come before each settling, and the share of the way to marginal cost.
-_SCHEDULE = ((12, 0.2), (12, 0.05), (20, 0.01))
+_SCHEDULE = ((12, 0.2), (12, 0.05))
 
 
 class Approach:
@@ -96,10 +96,15 @@ class Approach:
         method.run(cost, _STEPS)
         self._budget.spend(first_order_work(method.rows.matrix.nnz, _STEPS))
         broken = self._program.broken(method.point, self._budget)
-        kept = (method.prices != 0) | (method.slack < _NEARLY_TIGHT)
+        broken = broken.widened(method.point.size)
+        slack = method.rows.slack(method.point)
+        excess = -broken.slack(method.point)
+        kept = (method.prices != 0) | (slack < _NEARLY_TIGHT)
         kept[: self._own_rows] = True
-        method.renew(kept, _not_among(broken, method.rows.take(kept)))
-        return broken.size < _FEW_ROWS and bool(method.slack.min(initial=0.0) >= -_SETTLED)
+        # A row that is broken no more than the known ones mostly follows from them.
+        is_news = excess > np.quantile(-slack, _NEWS) if slack.size else excess > 0
+        method.renew(kept, _not_among(broken.take(is_news), method.rows.take(kept)))
+        return broken.size < _FEW_ROWS and bool(np.r_[0.0, -slack, excess].max() <= _SETTLED)
 
 
 def _bounds(program: TollProgram) -> tuple[FloatArray, FloatArray]:
@@ -115,10 +120,7 @@ def _bounds(program: TollProgram) -> tuple[FloatArray, FloatArray]:
 
 
 def _not_among(rows: Rows, known: Rows) -> Rows:
-    """Those of the rows that the known ones don't already hold, as wide as those are."""
-    columns = known.matrix.shape[1]
-    entries = rows.matrix.data, rows.matrix.indices, rows.matrix.indptr
-    rows = rows._replace(matrix=sparse.csr_array(entries, shape=(rows.size, columns)))
+    """Those of the rows that the known ones don't already hold."""
     return rows.take(~np.isin(_keys(rows), np.r_[_keys(known), _keys(known.negated())]))
 
 

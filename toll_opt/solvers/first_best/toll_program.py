@@ -136,7 +136,7 @@ class TollProgram:
 
     def extended(self, point: FloatArray) -> FloatArray:
         """Charges and multipliers as a whole point: with its largest charge, and else zeros."""
-        whole = np.r_[point, np.zeros(self.columns - point.size)]
+        whole: FloatArray = np.r_[point, np.zeros(self.columns - point.size)]
         if self._largest is not None:
             whole[self._largest] = self.sizes(point).max()
         return whole

@@ -49,7 +49,9 @@ def thin_out(program: TollProgram, booth_cost: FloatArray, seed: int, budget: Bu
         approach.head_for(sparsity.cost(sparsity.weights(approach.point, small)), _RUNS)
         is_free = ~program.booths(approach.point)
         count_before = sparsity.count
-        if (point := approach.settled(approach.point, sparsity.cost(1.0 * is_free))) is not None:
+        if (
+            point := approach.settled(approach.point, sparsity.cost(is_free.astype(float)))
+        ) is not None:
             sparsity.offer(point)
         idle = 0 if sparsity.count < count_before else idle + 1
     return Thinned(sparsity.best if math.isfinite(sparsity.count) else None, bound)

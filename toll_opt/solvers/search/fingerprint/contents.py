@@ -187,7 +187,7 @@ def _plainer(thing: Any) -> list[Any] | None:
         values = thing.astype(portable).tobytes() if is_numeric else thing.tolist()
         return ["array", portable, thing.shape, values]
     if isinstance(thing, _TABLES):
-        return ["table", thing.to_numpy(), *getattr(thing, "axes", ())]
+        return ["table", np.asarray(thing), *getattr(thing, "axes", ())]
     if issparse(thing):
         rows = thing.tocsr().sorted_indices()
         return ["sparse", rows.shape, rows.indptr, rows.indices, rows.data]

@@ -51,7 +51,7 @@ def read_function(function: FunctionType) -> Code:
         labels = syntax.labels
     else:
         steps = _bytecode(code)
-    known = {**function.__builtins__, **function.__globals__}  # type: ignore[attr-defined]
+    known = {**function.__builtins__, **function.__globals__}
     read = _operands(code, "LOAD_GLOBAL", "LOAD_NAME")
     if definition:
         read &= labels.keys()  # the others are in annotations
@@ -200,7 +200,7 @@ def _parse(source: str) -> tuple[ast.Module, list[CodeType]]:
 
 def _may_define(node: _Definition, code: CodeType) -> bool:
     if isinstance(node, ast.FunctionDef):
-        first_line = min(part.lineno for part in (node, *node.decorator_list))
+        first_line = min([node.lineno, *(part.lineno for part in node.decorator_list)])
         return node.name == code.co_name and first_line == code.co_firstlineno
     if code.co_name != "<lambda>" or node.lineno != code.co_firstlineno:
         return False
