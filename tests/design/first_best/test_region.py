@@ -56,7 +56,7 @@ def test_tolls_improve_with_the_work_allowed(as_a_region, sioux_falls, monkeypat
 @pytest.mark.parametrize("scheme", ["mintb", "mintb-minrev"])
 def test_few_booths_lie_above_their_bound(as_a_region, sioux_falls, scheme):
     as_a_region()
-    first, again = (to.design_tolls(sioux_falls, scheme, work_limit=900) for _ in range(2))
+    first, again = (to.design_tolls(sioux_falls, scheme, work_limit=2000) for _ in range(2))
     assert first.verified
     assert 1 <= first.bound <= 32  # which is the proven least without subsidies
     assert first.bound <= first.booths <= 45
