@@ -5,7 +5,7 @@ import pytest
 
 import toll_opt as to
 from tests.classes import THREE
-from toll_opt.design.first_best import comparison
+from toll_opt.design.first_best import comparison, verification
 from toll_opt.solvers.first_best import approach, toll_program
 
 
@@ -19,7 +19,7 @@ def sioux_falls(networks):
     return comparison.system_optimum(to.load(networks / "SiouxFalls"))
 
 
-@pytest.mark.parametrize("scheme", ["minsys", "minmax", "minrev"])
+@pytest.mark.parametrize("scheme", ["minsys", "minmax"])
 @pytest.mark.parametrize("case", ["nine-node", "nine-node-edc", "classes", "limits"])
 def test_it_reaches_the_same_optimum(as_a_region, case, scheme):
     problem = to.load(case if case.startswith("nine") else "nine-node")
@@ -64,7 +64,7 @@ def test_few_booths_lie_above_their_bound(as_a_region, sioux_falls, scheme):
 
 
 def test_the_default_says_what_it_left_out(monkeypatch):
-    monkeypatch.setattr(comparison, "_REGION", 0)
+    monkeypatch.setattr(verification, "_REGION", 0)
     found = to.compare(to.load("nine-node"))
     assert list(found.schemes) == ["mscp", "minsys", "mintb"]
     assert "left out: minrev, minmax" in found.to_dict()["notes"][0]

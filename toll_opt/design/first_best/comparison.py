@@ -13,6 +13,7 @@ from toll_opt.design.first_best.periods import PeriodComparison
 from toll_opt.design.first_best.result import TollDesign
 from toll_opt.design.first_best.schemes import SCHEMES, Scheme, find_scheme
 from toll_opt.design.first_best.side_by_side import Comparison
+from toll_opt.design.first_best.verification import is_region
 from toll_opt.design.stress.brief import WorstShares, worst_shares
 from toll_opt.errors import InputError, SolveError, listing
 from toll_opt.models.toll_set import Multipliers
@@ -21,13 +22,14 @@ from toll_opt.network.periods import Period, period_problems
 from toll_opt.network.scenarios import Scenario, scenario_weights, with_sources
 from toll_opt.solvers.backends.access import Solvers
 from toll_opt.solvers.engine.assign import assign
+from toll_opt.solvers.engine.equilibrium import Effort
 
 _OPTIMUM_GAP = 1e-13  # cycles must balance to well within what counts as a zero charge
 
 # On a region, the default is a few schemes, each for a while.
-_REGION = 5_000_000  # origins × links
 _REGION_SCHEMES = ("mscp", "minsys", "mintb")
 _REGION_SECONDS = 90.0
+_REGION_GAP = 1e-9  # of the untolled equilibrium, on which no toll depends
 
 
 class _Keywords(TypedDict, total=False):
@@ -118,7 +120,7 @@ def compare(
     weights = {period.name: period.weight for period in periods or ()} or {"": 1.0}
     chosen = _choose(next(iter(problems.values())), schemes)
     remarks: tuple[str, ...] = ()
-    if schemes is None and problem.origins.size * len(problem.network.links) > _REGION:
+    if schemes is None and is_region(problem):
         chosen, options, remarks = _for_a_region(chosen, options)
 
     with progress.task():
@@ -135,7 +137,8 @@ def compare(
 
 
 def _part(problem: Problem, weight: float, threads: int | None) -> Part:
-    untolled = assign(problem, "ue", threads=threads)
+    gap = _REGION_GAP if is_region(problem) else Effort.gap
+    untolled = assign(problem, "ue", gap=gap, threads=threads)
     return Part(system_optimum(problem, threads), weight, untolled)
 
 

@@ -4,8 +4,8 @@ The first check uses SciPy's shortest paths, which the design does not. The seco
 equilibrium again with the engine, which also found the optimum and the design's rows.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -29,6 +29,10 @@ WARM_ONLY = "warm check only"
 _FRESH_GAP = 1e-11
 _LEAST_SECONDS = 10.0  # for the fresh solve, and then so many times the optimum's own time
 _TIMES_THE_OPTIMUM = 20.0
+# On a region the fresh solve is looser at first, and has less time.
+_REGION = 5_000_000  # origins × links
+_REGION_GAP = 1e-8
+_REGION_SECONDS = 120.0
 _ROUND_OFF = 1e-9  # in Beckmann's function, as a share of the difference in net benefit
 _CIRCLES = "The subsidies pay for driving in circles."
 _INDIFFERENT = "These tolls leave travellers all but indifferent between routes."
@@ -137,6 +141,9 @@ def check(
     """The work of `verify`. It also gives the equilibrium under the charges, if they have one."""
     problem, tolls = _unaided(optimum, charges.for_all)
     seconds = _LEAST_SECONDS + _TIMES_THE_OPTIMUM * optimum.seconds
+    if is_region(problem):
+        seconds = min(seconds, max(_REGION_SECONDS, optimum.seconds))
+    allowed = max(tolerance, COST_TOLERANCE)
     solve = partial(
         assign,
         problem,
@@ -147,14 +154,13 @@ def check(
         threads=threads,
     )
     try:
-        fresh = solve()
+        fresh = _in_two_steps(solve, optimum, allowed, seconds) if is_region(problem) else solve()
         gaps = _gaps(optimum, fresh)
     except (NegativeCycleError, UnboundedError):
         return Verification(False, np.inf, np.inf, np.inf, np.inf, (_CIRCLES,)), None
     gap = float(gaps.max())
     class_gaps = {member.name: float(gaps[at]) for at, member in enumerate(problem.classes)}
     balanced = gap <= tolerance
-    allowed = max(tolerance, COST_TOLERANCE)
     notes = []
     error = cold_error = _shortfall(optimum, fresh)
     if gap <= GAP_TOLERANCE and abs(error) > allowed and _is_inexact(optimum, fresh):
@@ -177,6 +183,22 @@ def check(
     warm_only = verified and abs(cold_error) > allowed
     figures = gap, error, cold_error, fresh.relative_gap
     return Verification(verified, *figures, tuple(notes), warm_only, class_gaps), fresh
+
+
+def is_region(problem: Problem) -> bool:
+    """Whether it is so large that each equilibrium takes many seconds."""
+    return problem.origins.size * len(problem.network.links) > _REGION
+
+
+def _in_two_steps(
+    solve: Callable[..., Assignment], optimum: Assignment, allowed: float, seconds: float
+) -> Assignment:
+    """Close the last digits of the gap only if the equilibrium is not yet at the optimum."""
+    loose = solve(gap=_REGION_GAP)
+    if abs(_shortfall(optimum, loose)) <= allowed or loose.seconds >= seconds:
+        return loose
+    tight = solve(warm_start=loose, time_limit=seconds - loose.seconds)
+    return replace(tight, seconds=loose.seconds + tight.seconds)
 
 
 def _shortfall(optimum: Assignment, fresh: Assignment) -> float:
