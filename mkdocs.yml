@@ -64,6 +64,8 @@ nav:
           - docs/assignment.md
           - docs/first-best.md
           - docs/second-best.md
+          - docs/express-lanes.md
+          - docs/cordons.md
           - docs/mpec.md
       - Tolls over time:
           - docs/dynamic.md

@@ -20,6 +20,7 @@ NAMES = (
         "frontier",
     ),
     *("dynamic", "simulators", "managed_lane"),
+    "express_lanes",
 )
 
 

@@ -29,6 +29,11 @@ _HOMES = {
     "network.scenarios": ("Robust", "Scenario", "random_scenarios"),
     "design.stress": ("Stress", "stress"),
     "design.evaluation": ("Evaluation", "evaluate"),
+    "network.express": ("ExpressLanes", "add_lanes"),
+    "design.express": ("express_lanes",),
+    "network.areas": ("Area",),
+    "io.geojson": ("read_area",),
+    "design.cordons": ("cordons",),
     "design.tuning": ("Search", "Tuning", "tune"),
     "design.studies": ("RunOptions", "run"),
     "design.reproduce": ("Reproduction", "reproduce"),
@@ -37,7 +42,9 @@ _PACKAGES = ("errors", "io", "models", "network", "oracles", "report")
 
 if TYPE_CHECKING:
     from toll_opt import errors, io, models, network, oracles, report
+    from toll_opt.design.cordons import cordons
     from toll_opt.design.evaluation import Evaluation, evaluate
+    from toll_opt.design.express import express_lanes
     from toll_opt.design.first_best import Scheme, compare, design_tolls, toll_ranges, verify
     from toll_opt.design.frontier import frontier
     from toll_opt.design.loading import load
@@ -47,6 +54,7 @@ if TYPE_CHECKING:
     from toll_opt.design.studies import RunOptions, run
     from toll_opt.design.tuning import Search, Tuning, tune
     from toll_opt.errors import InfeasibleError, InputError, SolveError, TollOptError
+    from toll_opt.io.geojson import read_area
     from toll_opt.network import (
         BPR,
         Akcelik,
@@ -70,6 +78,8 @@ if TYPE_CHECKING:
         ValueTable,
         link_capacities,
     )
+    from toll_opt.network.areas import Area
+    from toll_opt.network.express import ExpressLanes, add_lanes
     from toll_opt.network.incidence import incidence
     from toll_opt.network.periods import Period
     from toll_opt.network.pricing import Pricing
@@ -81,11 +91,13 @@ if TYPE_CHECKING:
 __all__ = [
     "BPR",
     "Akcelik",
+    "Area",
     "Assignment",
     "Conical",
     "ConstantElasticityDemand",
     "Evaluation",
     "ExponentialDemand",
+    "ExpressLanes",
     "FixedDemand",
     "GravityDemand",
     "Incidence",
@@ -115,11 +127,14 @@ __all__ = [
     "Tuning",
     "Uniform",
     "ValueTable",
+    "add_lanes",
     "assign",
     "compare",
+    "cordons",
     "design_tolls",
     "errors",
     "evaluate",
+    "express_lanes",
     "frontier",
     "incidence",
     "io",
@@ -129,6 +144,7 @@ __all__ = [
     "network",
     "oracles",
     "random_scenarios",
+    "read_area",
     "report",
     "reproduce",
     "run",

@@ -2,7 +2,17 @@
 
 import typer
 
-from toll_opt.cli import assignment, evaluate, files, first_best, second_best, stress, studies
+from toll_opt.cli import (
+    assignment,
+    cordons,
+    evaluate,
+    express,
+    files,
+    first_best,
+    second_best,
+    stress,
+    studies,
+)
 from toll_opt.cli.running import register
 
 app = typer.Typer(
@@ -19,6 +29,8 @@ for _command in (
     second_best.second_best,
     second_best.frontier,
     stress.stress,
+    express.express_lanes,
+    cordons.cordons,
     first_best.verify,
     first_best.ranges,
     evaluate.evaluate,

@@ -28,6 +28,8 @@ KINDS = {
     "bottleneck": ("bottleneck.study", "BottleneckSettings"),
     "delta-tolling": ("delta_tolling.study", "DeltaSettings"),
     "managed-lane": ("managed_lane.study", "ManagedLaneSettings"),
+    "express-lanes": ("express.study", "ExpressSettings"),
+    "cordons": ("cordons.study", "CordonSettings"),
     "stress": ("stress.study", "StressSettings"),
     "evaluate": ("evaluation.study", "EvaluateSettings"),
 }
