@@ -37,7 +37,7 @@ class Distribution(ABC):
             require_count(levels=self.levels)
 
     def sized_for(self, entries: int) -> Self:
-        """With its levels settled, for a problem with so many origins × links."""
+        """With its levels chosen, for a problem with so many origins × links."""
         if self.levels is not None:
             return self
         levels = _MOST_LEVELS

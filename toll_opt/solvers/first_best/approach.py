@@ -2,9 +2,9 @@
 
 1. A first-order method heads for the least cost, and after each short run fetches the rows that
    its point breaks. The point is soon nearly first-best, and nearly the cheapest.
-2. Now and then a copy of the point is *settled*: moved a little towards the marginal-cost tolls,
+2. Now and then a copy of the point is *repaired*: moved a little towards the marginal-cost tolls,
    which lie inside the set, and then brought into the set at no regard to cost. That takes few
-   steps. Each settled point is first-best, and the later ones are moved less.
+   steps. Each repaired point is first-best, and the later ones are moved less.
 3. The rows that have a price at the end go to the simplex method, which gives a bound, and in
    time the optimum.
 """
@@ -24,12 +24,12 @@ _STEPS = 500  # in one run; they take about as long as the search for rows that 
 _REACH = 0.5  # times the mean toll over the mean cost
 _NEARLY_TIGHT = 0.1  # hundredths of a trip's cost: such a row is kept, though it has no price
 _NEWS = 0.99  # the share of the known rows that a new one must be broken by more than
-_MOST_RUNS_TO_SETTLE = 12
+_MOST_RUNS_TO_REPAIR = 12
 # The optimum's own error can leave a few rows broken, by this much.
-_SETTLED = 5 * ZERO
+_HOLDS_WITHIN = 5 * ZERO
 _FEW_ROWS = 100
 
-# How many more runs come before each settling, and the share of the way to marginal cost.
+# How many more runs come before each repair, and the share of the way to marginal cost.
 _SCHEDULE = ((12, 0.2), (12, 0.05))
 
 
@@ -56,7 +56,7 @@ class Approach:
                 yield self.point
                 return
             start = self.point + share * (self._inside - self.point)
-            if (point := self.settled(start, np.zeros(cost.size))) is not None:
+            if (point := self.repaired(start, np.zeros(cost.size))) is not None:
                 yield point
 
     def head_for(self, cost: FloatArray, runs: int) -> bool:
@@ -70,11 +70,11 @@ class Approach:
             is_in_set = self._run(self._method, cost)
         return is_in_set
 
-    def settled(self, start: FloatArray, cost: FloatArray) -> FloatArray | None:
+    def repaired(self, start: FloatArray, cost: FloatArray) -> FloatArray | None:
         """A point of the toll set near `start`, if one is soon found. `cost` steers the way."""
         method = self._method.from_point(start)
         cost = self._scaled(cost)
-        for _ in range(_MOST_RUNS_TO_SETTLE):
+        for _ in range(_MOST_RUNS_TO_REPAIR):
             if self._budget.passed:
                 break
             if self._run(method, cost):
@@ -104,7 +104,7 @@ class Approach:
         # A row that is broken no more than the known ones mostly follows from them.
         is_news = excess > np.quantile(-slack, _NEWS) if slack.size else excess > 0
         method.renew(kept, _not_among(broken.take(is_news), method.rows.take(kept)))
-        return broken.size < _FEW_ROWS and bool(np.r_[0.0, -slack, excess].max() <= _SETTLED)
+        return broken.size < _FEW_ROWS and bool(np.r_[0.0, -slack, excess].max() <= _HOLDS_WITHIN)
 
 
 def _bounds(program: TollProgram) -> tuple[FloatArray, FloatArray]:

@@ -21,7 +21,7 @@ from toll_opt.solvers.first_best.toll_program import ZERO, TollProgram
 
 # The charges that count as nearly no booth in each round, in hundredths of a trip's cost.
 _SMALL_CHARGES = (3.0, 1.0, 0.3, 0.1)
-_FIRST_RUNS = 8  # of the first-order method, before any tolls are settled
+_FIRST_RUNS = 8  # of the first-order method, before any tolls are repaired
 _RUNS = 5  # in each round
 _PATIENCE = 3  # rounds without fewer booths
 
@@ -50,7 +50,7 @@ def thin_out(program: TollProgram, booth_cost: FloatArray, seed: int, budget: Bu
         is_free = ~program.booths(approach.point)
         count_before = sparsity.count
         if (
-            point := approach.settled(approach.point, sparsity.cost(is_free.astype(float)))
+            point := approach.repaired(approach.point, sparsity.cost(is_free.astype(float)))
         ) is not None:
             sparsity.offer(point)
         idle = 0 if sparsity.count < count_before else idle + 1
