@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from toll_opt._moved import NAMES
+
 RELEASED = Path(__file__).with_name("released_names.txt").read_text().splitlines()
 
 
@@ -33,3 +35,11 @@ def test_a_name_that_never_was_is_still_an_error():
         from toll_opt.oracles.policies import never_was  # noqa: F401
     with pytest.raises(ImportError):
         import_module("toll_opt.solvers.ipopt.never_was")
+
+
+def test_no_name_of_today_hides_one_that_has_moved():
+    def fetch(path):
+        module, name = path.split(":")
+        return getattr(import_module(f"toll_opt.{module}"), name)
+
+    assert not [old for old, new in NAMES.items() if fetch(old) is not fetch(new)]

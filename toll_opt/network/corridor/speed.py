@@ -10,7 +10,7 @@ import numpy as np
 from toll_opt.errors import InputError
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.corridor.profile import increasing
-from toll_opt.network.dynamic import Triangular
+from toll_opt.network.dynamic import flow_density
 from toll_opt.network.scalars import require_positive
 
 _PIECES = 512  # of the table, on each side of the critical density
@@ -100,7 +100,7 @@ class TriangularSpeeds(SpeedDensity):
 
     def speed(self, density: FloatArray) -> FloatArray:
         """The free-flow speed up to the critical density, then the falling flow over density."""
-        relation = Triangular(self.free_flow_speed, self.capacity, self.jam_density)
+        relation = flow_density.Triangular(self.free_flow_speed, self.capacity, self.jam_density)
         critical = float(relation.critical_density[0])
         wave = float(relation.congested.speed[0])
         return wave * (self.jam_density / np.maximum(density, critical) - 1)
