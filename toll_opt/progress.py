@@ -89,9 +89,17 @@ class Deadline:
     @property
     def left(self) -> float:
         """The seconds that remain: none once the work is used up."""
-        if interrupted() or self.work_left == 0:
-            return 0.0
-        return max(self._end - clock(), 0.0)
+        return 0.0 if self.work_left == 0 else self.seconds_left
+
+    @property
+    def seconds_left(self) -> float:
+        """The seconds that remain, whatever the work."""
+        return 0.0 if interrupted() else max(self._end - clock(), 0.0)
+
+    @property
+    def limit(self) -> float | None:
+        """Those seconds as a function's `time_limit`, which is positive or None."""
+        return max(self.seconds_left, math.ulp(1.0)) if math.isfinite(self._end) else None
 
     @property
     def work_left(self) -> float:

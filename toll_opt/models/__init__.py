@@ -3,6 +3,7 @@
 from toll_opt.models.assignment import assignment
 from toll_opt.models.bottleneck import bottleneck_mpec
 from toll_opt.models.dynamic_optimum import dynamic_optimum
+from toll_opt.models.dynamic_toll_set import dynamic_toll_set
 from toll_opt.models.managed_lane import lane_pricing
 from toll_opt.models.mpec import mpec, start_at
 from toll_opt.models.scenario_mpec import scenario_mpec
@@ -14,6 +15,7 @@ __all__ = [
     "booths",
     "bottleneck_mpec",
     "dynamic_optimum",
+    "dynamic_toll_set",
     "lane_pricing",
     "largest_charge",
     "mpec",

@@ -126,9 +126,9 @@ def mean_value_of_time(problem: Problem) -> float:
 
 def _dynamic_units(problem: DynamicProblem) -> Units:
     time = problem.time_unit if problem.time_unit in SECONDS else None
-    if problem.value_of_time == 1:
+    if problem.value_of_time == 1 and not problem.classes:
         return Units(time, flow_period=time)
-    value = problem.value_of_time
+    value = problem.mean_value_of_time
     return Units(time, tolls="money", welfare="money", value_of_time=value, flow_period=time)
 
 

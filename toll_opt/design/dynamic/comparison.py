@@ -1,45 +1,56 @@
-"""Tune several kinds of toll on one dynamic problem, each from the best before it."""
+"""Design several kinds of toll on one dynamic problem, each from the best before it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Literal, TypeAlias, get_args
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import get_args
 
 from toll_opt import progress
-from toll_opt.design.dynamic.nesting import parameters_for
-from toll_opt.design.dynamic.ranking import PathRanking, rank_paths
-from toll_opt.design.dynamic.result import NO_TOLL, DynamicTolls, Scheme, loss
-from toll_opt.design.dynamic.tradeoff import revenue_tradeoff
-from toll_opt.design.tuning import Search, tune
+from toll_opt.design.dynamic.first_best import FirstBest
+from toll_opt.design.dynamic.gridlock import carried_note
+from toll_opt.design.dynamic.ladder import Ladder, Plan, booth_limit
+from toll_opt.design.dynamic.ranking import PathRanking
+from toll_opt.design.dynamic.result import NO_TOLL, DynamicTolls
+from toll_opt.design.dynamic.schedules import Scheduled, Schedules
+from toll_opt.design.tuning import Search
 from toll_opt.errors import InputError, SolveError, TimeLimitError, TooLargeError, unknown
-from toll_opt.oracles.dynamic import DynamicEquilibrium, PathTolls
+from toll_opt.network.scalars import require_count
+from toll_opt.oracles.dynamic import Deterministic, DynamicEquilibrium, TimeOfDayFamily
+from toll_opt.oracles.dynamic.externality import require_cells
+from toll_opt.oracles.dynamic.sensitivity import Goal as Goal
 from toll_opt.oracles.dynamic.tariff import Tariff, named_path
-from toll_opt.oracles.interface import Outcome, Policy, PolicyFamily
-from toll_opt.oracles.policies.fixed import FixedTolls
+from toll_opt.oracles.interface import Outcome, Policy
+from toll_opt.oracles.policies.fixed import FixedTolls, LinkTolls, as_family
+from toll_opt.solvers.backends.access import Solvers
 from toll_opt.solvers.dynamic.optimum import dynamic_bound
 from toll_opt.solvers.search.methods import with_own_journal
 
-Goal: TypeAlias = Literal["welfare", "total_travel_time", "revenue"]
-
-_BUDGET = 30  # equilibria for each parameter, unless the search has a budget
+_ALL_ARRIVED = 1 - 1e-6  # of the trips
 
 
 def compare_tolls(
     oracle: DynamicEquilibrium,
-    families: Mapping[str, PolicyFamily | PathRanking],
+    families: Mapping[str, Plan],
     search: Search | Mapping[str, Search] | None = None,
     *,
     objective: Goal = "welfare",
     tradeoff: int = 0,
     bound: bool = False,
+    start: Policy | None = None,
+    descend: bool = True,
+    solvers: Solvers | None = None,
 ) -> DynamicTolls:
-    """The best tolls found in each family, in the order given.
+    """The best tolls found in each family, in the order given, with the noise of each gain.
 
-    A family starts from the best earlier scheme that it contains, and so ends no worse than that.
+    A family ends no worse than the best earlier scheme that it contains. Under cell transmission,
+    tolls that go by the clock are found by descent, and all others by a black-box search.
 
     Args:
-        search: one for all families, or one by name. A ranking takes only its time limit.
+        search: one for all families, or one by name. A ranking and a `FirstBest` take only its
+            time limit. Any method but the default asks for a black-box search.
         tradeoff: how many limits on revenue to search under, for each scheme's trade-off curve.
-        bound: whether to solve for the dynamic system optimum, where it is valid and small enough.
+        bound: whether to add a local system optimum, and a cost that no tolls can go below.
+        start: tolls to start from, in place of the static designs.
+        descend: False leaves everything to the black-box search.
 
     Raises:
         SolveError: if there are families, and the untolled equilibrium can't be trusted.
@@ -47,26 +58,75 @@ def compare_tolls(
     if objective not in get_args(Goal):
         raise unknown("objective", objective, get_args(Goal))
     searches = _searches(families, search)
-    for family in families.values():
-        _check(oracle, family)
+    for name, family in families.items():
+        _check(oracle, family, is_searched=not descend or searches[name].method != "pattern")
+    if start is not None:
+        oracle.run(start)  # refuses an unknown link by name
     with progress.task():
-        untolled = oracle.evaluate(FixedTolls())
-        if families and not untolled.converged and not progress.interrupted():
-            reasons = " ".join(untolled.notes)
+        ladder = Ladder(oracle, objective, start=start, descends=descend, solvers=solvers)
+        notes = _carried(oracle, ladder.untolled)
+        if families and not ladder.untolled.converged and not progress.interrupted():
+            reasons = " ".join([*ladder.untolled.notes, *notes])
             raise SolveError(f"There is no untolled equilibrium to start from. {reasons}")
-        ladder = _Ladder(oracle, objective, untolled)
-        notes = []
         for name, family in families.items():
             try:
                 ladder.climb(name, family, searches[name], tradeoff)
-            except (KeyboardInterrupt, TimeLimitError):
+            except (KeyboardInterrupt, TimeLimitError) as stop:
+                if isinstance(stop, TimeLimitError) and isinstance(family, FirstBest):
+                    notes.append(f"Time ran out before any tolls were found for {name}.")
+                    continue
                 progress.interrupt()
             if name not in ladder.schemes:
                 notes.append(f"Ctrl-C came before any tolls were found for {name}.")
         value, remarks = _bound(oracle) if bound else (None, [])
+        if value is not None or ladder.optimum:
+            ladder.improve_optimum()
     return DynamicTolls(
-        oracle.problem, objective, untolled, ladder.schemes, value, (*notes, *remarks)
+        oracle.problem,
+        objective,
+        ladder.untolled,
+        ladder.schemes,
+        value,
+        (*notes, *remarks),
+        rechecks=ladder.rechecks,
+        optimum=ladder.optimum and ladder.optimum.outcome,
     )
+
+
+def dynamic_frontier(
+    oracle: DynamicEquilibrium,
+    family: Scheduled,
+    booths: Sequence[int],
+    search: Search | None = None,
+    *,
+    objective: Goal = "welfare",
+    start: Policy | None = None,
+) -> DynamicTolls:
+    """The best links and tolls found for each number of booths, as the result's `frontier`.
+
+    More booths never do worse. The search's limits hold for each number.
+    """
+    families = {booths_name(count): each for count, each in by_booths(family, booths).items()}
+    return compare_tolls(oracle, families, search, objective=objective, start=start)
+
+
+def by_booths(family: Scheduled, booths: Sequence[int]) -> dict[int, Scheduled]:
+    """The family under each of these limits on booths, the tightest first."""
+    if not isinstance(family, LinkTolls | TimeOfDayFamily) or not len(booths):
+        raise InputError("Give a LinkTolls or a TimeOfDayFamily, and one or more counts of booths.")
+    for count in booths:
+        require_count(booths=count)
+    if isinstance(family, LinkTolls):
+        return {count: replace(family, booths=count) for count in sorted(booths)}
+    return {
+        count: replace(family, tolls=replace(family.tolls, booths=count))
+        for count in sorted(booths)
+    }
+
+
+def booths_name(count: int) -> str:
+    """What a frontier calls its scheme with so many booths."""
+    return "1 booth" if count == 1 else f"{count} booths"
 
 
 def _searches(
@@ -83,79 +143,38 @@ def _searches(
     }
 
 
-def _check(oracle: DynamicEquilibrium, family: PolicyFamily | PathRanking) -> None:
+def _check(oracle: DynamicEquilibrium, family: Plan, *, is_searched: bool) -> None:
     """Meet a mistyped link or path now, and not after the searches before it."""
+    problem = oracle.problem
     if isinstance(family, PathRanking):
         for path in family.paths or ():
-            named_path(oracle.problem, str(path))
+            named_path(problem, str(path))
+    elif isinstance(family, FirstBest):
+        require_cells(oracle.run(FixedTolls()))
+        Schedules(family.family(problem), problem)
+        if not isinstance(oracle.choice, Deterministic):
+            raise InputError(
+                f"{family.aim} tolls need deterministic choice: under logit no tolls empty a "
+                "path. Use that, or descend on stepped tolls."
+            )
+    elif isinstance(family, LinkTolls | TimeOfDayFamily) and booth_limit(family) is not None:
+        if is_searched:
+            raise InputError(
+                "Only the descent can choose booths. Leave the search's method and descend at "
+                "their defaults, or name the links and leave out booths."
+            )
+        require_cells(oracle.run(FixedTolls()))
+        Schedules(family, problem)
     else:
-        policy = family.policy([lower for lower, _ in family.bounds.values()])  # type: ignore[arg-type]
-        policy.start(oracle.problem.network.links)
-        Tariff(oracle.problem, policy)
+        policy = as_family(family).policy([lower for lower, _ in family.bounds.values()])  # type: ignore[arg-type]
+        policy.start(problem.network.links)
+        Tariff(problem, policy)
 
 
-@dataclass
-class _Ladder:
-    oracle: DynamicEquilibrium
-    objective: Goal
-    untolled: Outcome
-    schemes: dict[str, Scheme] = field(default_factory=dict)
-
-    def climb(
-        self, name: str, family: PolicyFamily | PathRanking, search: Search, caps: int
-    ) -> None:
-        if progress.interrupted():
-            return
-        if isinstance(family, PathRanking):
-            deadline = progress.Deadline(search.time_limit)
-            scheme = rank_paths(self.oracle, family, self.untolled, self.objective, deadline)
-            family = PathTolls(list(scheme.parameters), family.upper)
-        else:
-            scheme = self._tuned(family, _budgeted(search, family))
-        self.schemes[name] = scheme
-        if caps and family.bounds:
-            # A grid has already covered the family, and would only be run again.
-            caps = 0 if search.method == "grid" and scheme.ranking is None else caps
-            curve = revenue_tradeoff(self.oracle, family, scheme, _budgeted(search, family), caps)
-            self.schemes[name] = replace(scheme, tradeoff=curve)
-
-    def _tuned(self, family: PolicyFamily, search: Search) -> Scheme:
-        earlier: dict[str, tuple[Policy, Outcome]] = {NO_TOLL: (FixedTolls(), self.untolled)}
-        earlier |= {name: (scheme.policy, scheme.outcome) for name, scheme in self.schemes.items()}
-        starts = {name: parameters_for(family, policy) for name, (policy, _) in earlier.items()}
-        held = [name for name in earlier if starts[name] is not None]
-        source = min(held, key=lambda name: self._loss(earlier[name][1]), default=NO_TOLL)
-        start = starts[source]
-        before = earlier[source][1]
-        found = tune(self.oracle, family, search, objective=self.objective, start=start)
-        scheme = Scheme(
-            found.policy,
-            found.parameters,
-            found.outcome,
-            found.history,
-            started_from=source if held else "its least tolls",
-            surface=found.surface() if search.method == "grid" else None,
-            notes=found.notes,
-        )
-        if start is None or self._loss(found.outcome) <= self._loss(before):
-            return scheme
-        # A gain that a fresh equilibrium doesn't confirm was only the slack in the gap.
-        return replace(
-            scheme,
-            policy=family.policy(start),
-            parameters=dict(zip(family.bounds, start.tolist(), strict=True)),
-            outcome=before,
-            notes=(*found.notes, f"Run afresh, the best point lost to {source}, which is kept."),
-        )
-
-    def _loss(self, outcome: Outcome) -> float:
-        return loss(outcome, self.objective)
-
-
-def _budgeted(search: Search, family: PolicyFamily) -> Search:
-    if search.budget or search.method == "grid":
-        return search
-    return replace(search, budget=_BUDGET * max(len(family.bounds), 1))
+def _carried(oracle: DynamicEquilibrium, untolled: Outcome) -> list[str]:
+    if untolled.throughput >= _ALL_ARRIVED * oracle.problem.departures.sum():
+        return []
+    return [] if progress.interrupted() else [carried_note(oracle)]
 
 
 def _bound(oracle: DynamicEquilibrium) -> tuple[float | None, list[str]]:
@@ -164,10 +183,13 @@ def _bound(oracle: DynamicEquilibrium) -> tuple[float | None, list[str]]:
     if progress.interrupted():
         return None, ["Ctrl-C came before the bound."]
     try:
+        if oracle.departure:
+            raise InputError("The linear program can't honour a choice of departure time.")
         value = dynamic_bound(oracle.problem, "total_cost")
-    except (TooLargeError, SolveError) as error:
-        return None, [f"There is no bound. {error}"]
+    except (InputError, TooLargeError, SolveError) as error:
+        return oracle.problem.free_flow_cost, [f"The bound is only the cost at free flow. {error}"]
     except KeyboardInterrupt:
+        progress.interrupt()
         return None, ["Ctrl-C came before the bound."]
     return value, [
         "The bound may route and hold vehicles at will, so tolls alone may not be able to reach it."

@@ -1,6 +1,7 @@
 """Where a poorer family's tolls lie within a richer family."""
 
 from collections.abc import Mapping
+from itertools import compress
 
 import numpy as np
 
@@ -34,7 +35,16 @@ def parameters_for(family: PolicyFamily, policy: Policy) -> FloatArray | None:
     if found is None:
         return None
     lower, upper = np.array(list(family.bounds.values())).T
-    return found if ((lower <= found) & (found <= upper)).all() else None
+    is_within = ((lower <= found) & (found <= upper)).all()
+    return found if is_within and _has_booths_for(family, found) else None
+
+
+def _has_booths_for(family: PolicyFamily, parameters: FloatArray) -> bool:
+    tolls = family.tolls if isinstance(family, TimeOfDayFamily) else family
+    if not isinstance(tolls, LinkTolls) or tolls.booths is None:
+        return True
+    opened = compress(tolls.groups.values(), parameters.reshape(len(tolls.groups), -1).any(axis=1))
+    return sum(tolls.booth_costs.get(a, 1.0) for group in opened for a in group) <= tolls.booths
 
 
 def _by_group(family: LinkTolls, tolls: Mapping[str, float]) -> FloatArray | None:

@@ -47,6 +47,11 @@ class _Departures(NamedTuple):
 def read_problem(study: Study, settings: DynamicSettings, options: RunOptions) -> DynamicProblem:
     """From the study's static network, or from the links and demand of `[dynamic]`."""
     read = _converted if study.has_network else _own
+    if idle := sorted(study.given & {"periods", "robust", "scenarios"}):
+        raise InputError(
+            f"{study.path}: a dynamic study can't honour {listing(idle)}. Remove it. The demand's "
+            "profile gives the times of day, and each scenario needs a study of its own."
+        )
     problem = read(study, settings, options)
     delay = settings.schedule_delay
     return problem.replace(

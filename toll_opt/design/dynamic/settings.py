@@ -1,11 +1,13 @@
 """The `[dynamic]` table of a study file."""
 
+import math
 from dataclasses import fields
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, create_model, model_validator
 
 from toll_opt.design.dynamic.comparison import Goal
+from toll_opt.design.dynamic.first_best import Aim
 from toll_opt.design.tuning import SearchSettings
 from toll_opt.io import Section
 from toll_opt.io.section import Count, Whole
@@ -65,24 +67,46 @@ class DelaySettings(Section):
     window: tuple[float, float]
 
 
+class DepartureSettings(Section):
+    dispersion: PositiveFloat
+
+
+class StartSettings(Section):
+    """A table of tolls, and which of its columns or schedules to use."""
+
+    tolls: str
+    column: str | None = None
+
+
 # The keys that each kind of toll must have, and those that it may.
 _ON_LINKS = {"lower", "shared"}
+_BY_CLOCK = {"links", "booths", *_ON_LINKS}
+_FIRST_BEST = {"links", "upper", "max_rate"}
 _KEYS: dict[str, tuple[set[str], set[str]]] = {
-    "uniform": ({"links"}, _ON_LINKS),
-    "stepped": ({"links", "times"}, _ON_LINKS),
-    "linear": ({"links", "times"}, _ON_LINKS),
-    "density": ({"links", "slope"}, _ON_LINKS),
-    "rule": ({"links", "rule", "parameters"}, _ON_LINKS),
-    "path": ({"paths"}, set()),
-    "ranked-paths": ({"increment"}, {"paths", "most"}),
+    "uniform": ({"upper"}, _BY_CLOCK),
+    "stepped": ({"upper", "times"}, {"max_rate", *_BY_CLOCK}),
+    "linear": ({"upper", "times"}, {"max_rate", *_BY_CLOCK}),
+    "density": ({"upper", "links", "slope"}, _ON_LINKS),
+    "rule": ({"upper", "links", "rule", "parameters"}, _ON_LINKS),
+    "path": ({"upper", "paths"}, set()),
+    "ranked-paths": ({"upper", "increment"}, {"paths", "most"}),
+    "marginal-cost": ({"times"}, _FIRST_BEST),
+    "minsys": ({"times"}, {"slack", *_FIRST_BEST}),
+    "minmax": ({"times"}, {"slack", *_FIRST_BEST}),
+    "mintb": ({"times"}, {"slack", *_FIRST_BEST}),
 }
 
 
 class SchemeSettings(Section):
-    tolls: Literal["uniform", "stepped", "linear", "density", "rule", "path", "ranked-paths"]
-    upper: PositiveFloat
+    """Without `links`, any road may be tolled. A list of `booths` gives a frontier."""
+
+    tolls: Literal["uniform", "stepped", "linear", "density", "rule", "path", "ranked-paths", Aim]
+    upper: PositiveFloat = math.inf
     search: SearchSettings | None = None
-    links: tuple[str, ...] = ()
+    links: tuple[str, ...] | None = None
+    booths: Count | Annotated[tuple[Count, ...], Field(min_length=1)] | None = None
+    max_rate: PositiveFloat | None = None
+    slack: PositiveFloat | None = None
     lower: float = 0.0
     shared: tuple[tuple[str, ...], ...] = ()
     times: tuple[float, ...] = ()
@@ -96,7 +120,7 @@ class SchemeSettings(Section):
     @model_validator(mode="after")
     def _own_keys(self) -> Self:
         needed, optional = _KEYS[self.tolls]
-        given = self.model_fields_set - {"tolls", "upper", "search"}
+        given = self.model_fields_set - {"tolls", "search"}
         if missing := sorted(needed - given):
             raise ValueError(f"{self.tolls} tolls need {' and '.join(missing)}. Add it.")
         if idle := sorted(given - needed - optional):
@@ -125,12 +149,15 @@ class DynamicSettings(Section):
     gap: PositiveFloat | None = None
     period: PositiveFloat | None = None
     max_loadings: Count = 1000
+    departure: DepartureSettings | None = None
 
     objective: Goal = "welfare"
     schemes: dict[str, SchemeSettings] = Field(default_factory=dict)
     search: SearchSettings = SearchSettings()
     tradeoff: Whole = 0
     bound: bool = False
+    start: str | StartSettings | None = None
+    descend: bool = True
 
     @model_validator(mode="after")
     def _suit_the_choice(self) -> Self:

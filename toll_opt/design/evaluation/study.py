@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from toll_opt.design.dynamic.settings import DynamicSettings
-from toll_opt.design.dynamic.study import _oracle as read_oracle
+from toll_opt.design.dynamic.study import read_oracle
+from toll_opt.design.dynamic.toll_files import read_policy
 from toll_opt.design.evaluation.named import NamedOracles
 from toll_opt.design.evaluation.opinions import Tolls, gather
 from toll_opt.design.evaluation.result import Evaluation
@@ -14,7 +15,7 @@ from toll_opt.design.evaluation.settings import EvaluateSettings, PolicySettings
 from toll_opt.design.loading import load
 from toll_opt.design.studies import RunOptions
 from toll_opt.errors import InputError, listing
-from toll_opt.io import Study, columns_read, read_study, read_tolls
+from toll_opt.io import Study, columns_read, read_study
 from toll_opt.io.reading import naming
 from toll_opt.io.section import validate
 from toll_opt.io.study import locate
@@ -160,7 +161,7 @@ def _policy(
     if isinstance(policy.tolls, str):
         if network is None:
             raise InputError("A file of tolls needs a network. Add one, or list the tolls by link.")
-        return read_tolls(resolve(policy.tolls), network, policy.column)
+        return read_policy(resolve(policy.tolls), network, policy.column)
     tolls: Any = policy.tolls
     if policy.times is None:
         return FixedTolls(tolls)

@@ -125,11 +125,7 @@ class _FromStarts:
     def evaluate(
         self, policy: Policy, *, seed: int = 0, warm_start: Outcome | None = None
     ) -> Outcome:
-        from toll_opt.oracles.policies.fixed import FixedTolls
-
-        return self.oracle.evaluate(
-            policy, warm_start=self.oracle.evaluate(FixedTolls()) if seed else None
-        )
+        return self.oracle.recheck(policy) if seed else self.oracle.evaluate(policy)
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,6 +43,8 @@ def groups_of(
     for member, share in zip(classes, _shares(classes, demand), strict=True):
         banned = np.zeros(len(network.links), bool)
         banned[network.positions(member.banned)] = True
+        paid = existing * member.toll_factor
+        paid[network.positions(member.existing_tolls)] = list(member.existing_tolls.values())
         for part, value in zip(*member.groups(), strict=True):
             yield Group(
                 name=member.name,
@@ -52,7 +54,7 @@ def groups_of(
                 occupancy=member.occupancy,
                 toll_factor=member.toll_factor,
                 banned=banned,
-                fixed_cost=by_distance + existing * member.toll_factor / value,
+                fixed_cost=by_distance + paid / value,
             )
 
 

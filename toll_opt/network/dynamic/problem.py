@@ -128,6 +128,35 @@ class DynamicProblem:
             for group in groups
         )
 
+    @property
+    def mean_value_of_time(self) -> float:
+        """Over the vehicles of all classes."""
+        vehicles = [group.share @ self.demand.trips for group in self.groups]
+        return float(np.average([group.value_of_time for group in self.groups], weights=vehicles))
+
+    @cached_property
+    def free_flow_cost(self) -> float:
+        """All trips' cost in money on empty roads, without schedule delay. None can be lower."""
+        ends = self.pair_origin, self.pair_destination
+        total = 0.0
+        for group in self.groups:
+            time = np.where(group.banned, np.inf, self.network.free_flow_time + group.fixed_cost)
+            trips = group.share * self.demand.trips
+            least = least_costs(self.network, time, *ends)
+            total += group.value_of_time * float(trips[trips > 0] @ least[trips > 0])
+        return total
+
+    def with_demand_times(self, factor: float) -> "DynamicProblem":
+        """A copy in which every rate of departure is multiplied by this."""
+        demand = self.demand
+        return self.replace(
+            demand=DynamicDemand(demand.pairs, demand.times, factor * demand.rates),
+            classes=[
+                member.replace(demand=member.demand and member.demand.scaled(factor))
+                for member in self.classes
+            ],
+        )
+
     def require_one_class(self, feature: str) -> None:
         """Refuse classes, closed links and penalties for a feature that would ignore them."""
         if used := [name for name in ("classes", "closed", "penalties") if getattr(self, name)]:

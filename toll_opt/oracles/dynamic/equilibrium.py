@@ -36,6 +36,7 @@ _SEARCH_SPACING = 8  # searches for paths are this many times closer than the ru
 _LONGEST_WAIT = 15  # ... but no more loadings apart than this
 _ROUND_OFF = 1e-9  # relative
 _BANNED = 1e15  # the cost of a link to a class that may not use it
+_SCATTER = 3.0  # the most by which a random start multiplies a link's time, or a path's share
 _REPORT = 25  # loadings between messages
 
 
@@ -102,15 +103,33 @@ class Equilibrium:
 
     def cold_start(self, alternatives: int | None = None) -> Start:
         """Equal shares of the given paths, or of the cheapest at free flow."""
-        links = self.loader.length.size
-        time = np.append(self.loader.free_flow_time, np.zeros(links))[:, None]
         usual = 1 if isinstance(self.choice, Deterministic) else self.choice.alternatives
+        paths = self._cheapest(self.loader.free_flow_time, alternatives or usual)
+        return self._in_proportion(Routes(paths, self.loader.length.size), np.ones(len(paths)))
+
+    def scattered(self, start: Start) -> Start:
+        """Another start: random shares of these paths, and of the cheapest at random times.
+
+        Logit gets no new paths, as its answer depends on them.
+        """
+        random = np.random.default_rng(1)
+        routes = start.routes
+        if isinstance(self.choice, Deterministic):
+            slower = random.uniform(1.0, _SCATTER, routes.link_count)
+            added = self._cheapest(self.loader.free_flow_time * slower, 1)
+            routes = routes.changed(range(len(routes)), added)
+        return self._in_proportion(routes, random.uniform(1.0, _SCATTER, len(routes)))
+
+    def _cheapest(self, link_time: FloatArray, count: int) -> dict[Path, int]:
+        time = np.append(link_time, np.zeros(link_time.size))[:, None]
         paths: dict[Path, int] = {}
         for group in self.travellers.groups:
-            prices = self.prices(time, np.zeros((links, 1)), group)
-            paths |= self.finder.quickest(prices, alternatives or usual)
-        routes = Routes(paths, links)
-        opened = np.ones((len(routes), self.travellers.demand.shape[1]))
+            prices = self.prices(time, np.zeros((link_time.size, 1)), group)
+            paths |= self.finder.quickest(prices, count)
+        return paths
+
+    def _in_proportion(self, routes: Routes, weight: FloatArray) -> Start:
+        opened = np.outer(weight, np.ones(self.travellers.demand.shape[1]))
         if (banned := self.travellers.banned(routes)) is not None:
             opened[banned] = 0.0
         count = routes.by_pair(np.add, opened)
@@ -134,7 +153,7 @@ class Equilibrium:
             while True:
                 totals.append(point.total_time)
                 done = self._at_rest(point, totals) or self.loadings >= most_loadings
-                due = eager and self.loadings > next_search and self._worth_searching(point)
+                due = eager and self.loadings > next_search and self.worth_searching(point)
                 if done or due:
                     point = self.widened(point) if done else self.explored(point, movers)
                     wait = min(self.loadings // _SEARCH_SPACING, _LONGEST_WAIT)
@@ -183,7 +202,7 @@ class Equilibrium:
             return True
         return len(totals) == _STILL and max(totals) - min(totals) <= gap * point.total_time
 
-    def _worth_searching(self, point: Point) -> bool:
+    def worth_searching(self, point: Point) -> bool:
         """Under logit a path keeps some flow for good, so none is taken from a wild iterate."""
         return isinstance(self.choice, Deterministic) or point.gap < _ROUGH
 

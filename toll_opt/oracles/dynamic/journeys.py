@@ -1,10 +1,11 @@
 """Follow every path through a loading, and back again for the derivatives."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from toll_opt.network.arrays import BoolArray, FloatArray
+from toll_opt.network.arrays import BoolArray, FloatArray, IntArray
 from toll_opt.oracles.dynamic import route_kernels
 from toll_opt.oracles.dynamic.route_kernels import Journeys, Prices
 from toll_opt.oracles.dynamic.routes import Routes
@@ -57,3 +58,29 @@ def _trail(routes: Routes, leaving: FloatArray) -> Journeys:
     trail = Journeys(*np.zeros((2, longest + 1, leaving.size)))
     trail.clock[0] = leaving
     return trail
+
+
+def entries(
+    routes: Routes, time: FloatArray, leaving: FloatArray
+) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
+    """For the first link of every path, then the second, and so on: who enters it when.
+
+    Args:
+        time: in steps, by element and step.
+
+    Yields:
+        The paths that are so long, their links, and the moment of entry for each departure.
+    """
+    length = np.diff(routes.first_element)
+    clock = np.tile(leaving, (len(routes), 1))
+    last = time.shape[1] - 1
+    for depth in range(length.max()):
+        paths = np.flatnonzero(length > depth)
+        elements = routes.elements[routes.first_element[paths] + depth]
+        if depth:  # the first element is the queue at the origin
+            yield paths, elements, clock[paths]
+        position = (clock[paths] - 0.5).clip(0, last)
+        step = position.astype(int)
+        early = time[elements[:, None], step]
+        late = time[elements[:, None], np.minimum(step + 1, last)]
+        clock[paths] += early + (position - step) * (late - early)

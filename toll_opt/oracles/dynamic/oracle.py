@@ -1,7 +1,8 @@
 """Dynamic equilibrium as an oracle."""
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from math import ceil
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from toll_opt.oracles.interface import READINGS, Outcome, Policy, require_signal
 from toll_opt.oracles.policies.fixed import FixedTolls
 
 _TRACE = 1e-9  # of the cold start's shares, kept in a warm one so that no pair is left empty
+_TIGHTER = 0.5  # the share of the gap asked for at which a recheck aims
+_LONGER = 0.25  # the share of `max_loadings` for which it goes on with an equilibrium
 
 
 class _State(NamedTuple):
@@ -82,18 +85,41 @@ class DynamicEquilibrium:
                 start = None
             return self.outcome(run, self.solved(run, start))
 
-    def run(self, policy: Policy) -> Equilibrium:
+    def recheck(self, policy: Policy, outcome: Outcome | None = None) -> Outcome:
+        """Solve again, to half the gap: from the policy's outcome, or else from a random start.
+
+        How far the figures then move shows how far they can be trusted. The random start is the
+        same every time, and the result has converged if it is within the usual gap.
+        """
+        with progress.task():
+            tighter = replace(self.choice, gap=_TIGHTER * self.choice.gap)
+            run = self.run(policy, tighter)
+            eager = isinstance(tighter, Deterministic)
+            if start := self.start_from(outcome):
+                point = run.solve(start, ceil(_LONGER * self.max_loadings), eager=eager)
+            else:
+                point = run.solve(run.scattered(self.opening(run)), self.max_loadings, eager=eager)
+            run.choice = self.choice
+            return self.outcome(run, point)
+
+    def run(self, policy: Policy, choice: RouteChoice | None = None) -> Equilibrium:
         """The workings of one equilibrium, not yet begun, for methods that look inside it."""
         require_signals(self, policy, READINGS | {"paths"})
         loader = LOADERS[self.loader](self.problem)
         tariff = Tariff(self.problem, policy)
-        return Equilibrium(loader, tariff, self.choice, self._steps_in_period, self.departure)
+        choice = choice or self.choice
+        return Equilibrium(loader, tariff, choice, self._steps_in_period, self.departure)
 
     def solved(self, run: Equilibrium, start: Start | None = None) -> Point:
         """The run's equilibrium, from these choices or afresh."""
+        eager = isinstance(self.choice, Deterministic)
+        return run.solve(self.opening(run, start), self.max_loadings, eager=eager)
+
+    def opening(self, run: Equilibrium, start: Start | None = None) -> Start:
+        """The choices with which a run begins, given these or none."""
         if isinstance(self.choice, Logit):
-            return run.solve(self._logit_start(run, start), self.max_loadings, eager=False)
-        return run.solve(start or run.cold_start(), self.max_loadings, eager=True)
+            return self._logit_start(run, start)
+        return start or run.cold_start()
 
     def outcome(self, run: Equilibrium, point: Point) -> Outcome:
         """The figures and tables of a point, from which `evaluate` can also start."""

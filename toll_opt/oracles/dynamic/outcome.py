@@ -13,6 +13,7 @@ from toll_opt.oracles.dynamic.journeys import travel
 from toll_opt.oracles.dynamic.route_kernels import Prices
 from toll_opt.oracles.dynamic.tariff import path_names
 from toll_opt.oracles.interface import Outcome
+from toll_opt.oracles.units import units_of
 
 _FIGURES = ("vehicles", "travel_time", "schedule_delay", "revenue")
 _HELD = 1e-3  # the share of the stranded vehicles that a link must hold to be named
@@ -51,6 +52,7 @@ def outcome_of(run: Equilibrium, point: Point, state: object) -> Outcome:
         detail=detail,
         notes=tuple(_notes(run, point)),
         state=state,
+        units=units_of(problem),
     )
 
 

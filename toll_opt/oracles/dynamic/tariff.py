@@ -63,6 +63,13 @@ class Tariff:
             return np.ascontiguousarray(charge(Observation(density=loading.density)).T)
         return self._ask(self._observations(loading))
 
+    def by_step(self) -> FloatArray:
+        """The same as `on_links` gives on any loading, for a policy that goes by the clock."""
+        if self._schedule is None:
+            name = type(self._policy).__name__
+            raise InputError(f"{name} follows the traffic. Give fixed tolls, or a schedule.")
+        return self._schedule
+
     def _clock(self, steps: int) -> list[float]:
         # A step that starts on a schedule's time must not miss it by a rounding error.
         return [step * self.problem.time_step * (1 + 1e-12) for step in range(steps)]

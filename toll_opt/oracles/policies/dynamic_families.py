@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from toll_opt.errors import InputError, listing
 from toll_opt.network.arrays import FloatArray, column, set_fields
+from toll_opt.network.scalars import require_positive
 from toll_opt.oracles.interface import Observation
 from toll_opt.oracles.policies.dynamic import DensityTolls, FixedPathTolls, RuleTolls
 from toll_opt.oracles.policies.fixed import LinkTolls, TimeOfDayTolls
@@ -41,14 +42,43 @@ class PathTolls:
 
 @dataclass(frozen=True)
 class TimeOfDayFamily:
-    """A toll for each group of `tolls` at each of `times`: in steps, or piecewise linear."""
+    """A toll for each group of `tolls` at each of `times`: in steps, or piecewise linear.
+
+    Attributes:
+        max_rate: from one of the times to the next, a toll changes by at most this × the time
+            between them. If the first time is after 0, the toll rises from nothing at time 0.
+    """
 
     tolls: LinkTolls
     times: Sequence[float]
     interpolate: bool = False
+    max_rate: float | None = None
 
     def __post_init__(self) -> None:
         set_fields(self, times=TimeOfDayTolls(self.times, {}).times)
+        if self.max_rate is None:
+            return
+        require_positive(max_rate=self.max_rate)
+        if rounded := self.tolls.uses("step", "min_toll"):
+            raise InputError(f"Rounding could break max_rate. Leave out {listing(rounded)}, or it.")
+        nearest = np.clip(0.0, *np.array(list(self.tolls.bounds.values())).T)
+        if 0 < self.times[0] < np.abs(nearest).max() / self.max_rate:
+            raise InputError("At max_rate a toll can't reach its bounds by the first time.")
+
+    def gentle(self, table: FloatArray) -> FloatArray:
+        """A table of tolls, with a column for each time, smoothed until it keeps to `max_rate`.
+
+        It is the mean of the highest such table below it and the lowest above it.
+        """
+        if self.max_rate is None:
+            return table
+        times = np.array(self.times)
+        most = self.max_rate * np.abs(times[:, None] - times)
+        below = (table[:, None, :] + most).min(axis=2)
+        above = (table[:, None, :] - most).max(axis=2)
+        reach = self.max_rate * times if times[0] > 0 else np.inf
+        smoothed: FloatArray = np.clip((below + above) / 2, -reach, reach)
+        return smoothed
 
     @property
     def bounds(self) -> Bounds:
@@ -57,8 +87,9 @@ class TimeOfDayFamily:
         return {f"{name} at {time:.10g}": span for name, span in groups for time in self.times}
 
     def policy(self, parameters: FloatArray) -> TimeOfDayTolls:
-        """The schedule, with each group's tolls on all of its links."""
-        table = column(parameters, len(self.bounds), "The parameters").reshape(-1, len(self.times))
+        """The schedule, with each group's tolls on all of its links. It keeps to `max_rate`."""
+        size = len(self.tolls.bounds) * len(self.times)
+        table = self.gentle(column(parameters, size, "The parameters").reshape(-1, len(self.times)))
         fixed = [self.tolls.policy(values).tolls for values in table.T]
         by_link = {link: [tolls[link] for tolls in fixed] for link in self.tolls.links}
         return TimeOfDayTolls(self.times, by_link, self.interpolate)

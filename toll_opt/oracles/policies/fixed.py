@@ -210,6 +210,8 @@ def as_family(
     if isinstance(family, LinkTolls):
         return LinkTolls.of(family)
     if hasattr(family, "policy"):
+        if isinstance(within := getattr(family, "tolls", None), LinkTolls):
+            LinkTolls.of(within)  # refuses a limit on booths, and the like
         return cast(PolicyFamily, family)
     problem = getattr(oracle, "problem", None)
     return LinkTolls.of(family, problem if isinstance(problem, Problem) else None)
