@@ -30,7 +30,7 @@ _DAMPING = 0.3  # of the mean size: a toll that matters far less than the rest m
 _ROUND = 30  # steps
 _MOST_ROUNDS = 6
 _FINER = 0.6  # each round's stride and smoothing, as a share of the last one's
-_LEAST_EVENNESS = 0.01
+_LEAST_EVENNESS = 0.02
 _WORTHWHILE = 0.01  # the share of the gain so far that a round must add, for another to follow
 
 

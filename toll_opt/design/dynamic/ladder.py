@@ -33,6 +33,7 @@ GIVEN = "the given tolls"
 
 _BUDGET = 30  # equilibria for each parameter, unless the search has a budget
 _MOST_TO_POLISH = 12  # parameters, for a pattern search to follow a descent
+_POLISH_BUDGET = 10  # its equilibria for each of them
 _EXACT = 1e-4  # the relative range of the untolled cost within which it can tell tolls apart
 _MOST_FOR_CHECKS = 0.5  # of a time limit, kept for the fresh equilibria
 _FOR_STATIC = 0.2  # of the time that is left
@@ -208,6 +209,8 @@ class Ladder:
         deadline = self._deadline(search)
         schedules = Schedules(family, self.oracle.problem)
         tables = {} if start is None else {source: start.reshape(schedules.lower.shape)}
+        if start is None:
+            tables["its least tolls"] = schedules.allowed(np.zeros(schedules.lower.shape))
         for name, table in self._nearest_tables(schedules, deadline).items():
             tables.setdefault(name, table)
         found = descended(
@@ -217,7 +220,8 @@ class Ladder:
         is_exact = np.ptp(costs) <= _EXACT * abs(self.untolled.welfare)
         is_small = len(family.bounds) <= _MOST_TO_POLISH and booth_limit(family) is None
         if is_exact and is_small and deadline.seconds_left:
-            rest = replace(search, time_limit=deadline.limit)
+            budget = search.budget or _POLISH_BUDGET * len(family.bounds)
+            rest = replace(search, budget=budget, time_limit=deadline.limit)
             scheme = self._by_search(family, rest, found.started_from, found.table.ravel())
             history = _joined(found.history, scheme.history)
             return replace(scheme, history=history, notes=(*found.notes, *scheme.notes))
@@ -244,13 +248,17 @@ class Ladder:
         )
 
     def _nearest_tables(self, schedules: Schedules, deadline: Deadline) -> dict[str, FloatArray]:
-        """The family's likenesses of the best schedule so far, and of the given or static tolls."""
+        """The family's likenesses of the given tolls, or else of the static ones.
+
+        Booths may also be chosen from those of the best schedule so far.
+        """
         problem = self.oracle.problem
         clocked = [name for name, (each, _) in self._solved.items() if each.needs <= {"time"}]
         best = min(clocked, key=lambda name: self._loss(self._solved[name][1]))
+        names = (best, GIVEN) if np.isfinite(schedules.booths) else (GIVEN,)
         tolls = {
             name: Tariff(problem, self._solved[name][0]).by_step()
-            for name in (best, GIVEN)
+            for name in names
             if name in clocked
         }
         if self._start is None:

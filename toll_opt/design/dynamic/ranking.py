@@ -53,6 +53,7 @@ def rank_paths(
     objective: str,
     deadline: progress.Deadline,
 ) -> Scheme:
+    """The plan's tolls, or the best so far when the deadline passes."""
     trials = _Trials(oracle, plan, untolled, objective, deadline)
     known = untolled.detail["paths"]
     candidates = _busiest(known, plan.most) if plan.paths is None else list(map(str, plan.paths))

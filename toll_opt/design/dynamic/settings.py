@@ -23,6 +23,8 @@ ConversionSettings: Any = create_model("ConversionSettings", __base__=Section, *
 
 
 class LinkRow(Section):
+    """A link of the study's own network."""
+
     link: str | None = None
     tail: str = Field(alias="from")
     head: str = Field(alias="to")
@@ -37,6 +39,8 @@ class LinkRow(Section):
 
 
 class DemandRow(Section):
+    """An OD pair's departures in a unit of time, from `start` to `end`."""
+
     origin: str
     destination: str
     start: float
@@ -62,12 +66,16 @@ class Peak(Section):
 
 
 class DelaySettings(Section):
+    """The fields of `ScheduleDelay`."""
+
     early: NonNegativeFloat
     late: NonNegativeFloat
     window: tuple[float, float]
 
 
 class DepartureSettings(Section):
+    """The fields of `DepartureChoice`."""
+
     dispersion: PositiveFloat
 
 
@@ -129,6 +137,8 @@ class SchemeSettings(Section):
 
 
 class DynamicSettings(Section):
+    """The problem, then its equilibrium, then the design."""
+
     conversion: ConversionSettings | None = None
     links: str | tuple[LinkRow, ...] | None = None
     no_through: tuple[str, ...] = ()

@@ -21,6 +21,7 @@ class Branch(NamedTuple):
     reach: FloatArray
 
     def flow(self, x: Any, at: Index = ALL) -> Any:
+        """The flow at each x, on all links or on those at these positions."""
         x = np.clip(x, 0.0, self.reach[at])
         return (self.speed[at] - self.bend[at] * x) * x
 
@@ -52,6 +53,7 @@ class FlowDensity(ABC):
 
     @property
     def free(self) -> Branch:
+        """The rising side, in the density."""
         critical = self.critical_density
         bend = np.maximum(self.free_speed * critical - self.capacity, 0.0) / critical**2
         return Branch(self.free_speed, bend, critical)
@@ -100,6 +102,7 @@ class Triangular(FlowDensity):
 
     @property
     def congested(self) -> Branch:
+        """A straight line from capacity to jam density."""
         return self._straight(self.jam_density - self.critical_density)
 
 
@@ -118,9 +121,11 @@ class Trapezoidal(FlowDensity):
 
     @property
     def congested(self) -> Branch:
+        """A straight line at the wave speed."""
         return self._straight(self.capacity / self.wave_speed)
 
     def check(self, links: Sequence[str]) -> None:
+        """Also refuse waves too slow to leave room for the level top."""
         super().check(links)
         require_numbers(self.wave_speed, "Wave speed", links, "positive")
         _refuse(
@@ -152,10 +157,12 @@ class Quadratic(FlowDensity):
 
     @property
     def critical_density(self) -> FloatArray:
+        """As given, or twice the capacity over the free speed."""
         return self._critical
 
     @property
     def congested(self) -> Branch:
+        """A parabola that is level at capacity."""
         reach = self.jam_density - self.critical_density
         return Branch(2 * self.capacity / reach, self.capacity / reach**2, reach)
 
@@ -181,17 +188,21 @@ class Smulders(FlowDensity):
 
     @property
     def critical_density(self) -> FloatArray:
+        """The capacity over the critical speed."""
         return self.capacity / self.critical_speed
 
     @property
     def min_speed(self) -> FloatArray:
+        """As given."""
         return self._min_speed
 
     @property
     def congested(self) -> Branch:
+        """A straight line from capacity to jam density."""
         return self._straight(self.jam_density - self.critical_density)
 
     def check(self, links: Sequence[str]) -> None:
+        """Also refuse speeds that are not positive, or are out of order."""
         require_numbers(self.critical_speed, "Critical speed", links, "positive")
         require_numbers(self.min_speed, "Minimum speed", links, "positive")
         too_fast = self.min_speed > self.critical_speed
