@@ -49,6 +49,7 @@ nav:
   - Home: README.md
   - Start:
       - docs/getting-started.md
+      - docs/tutorial.md
   - How to:
       - docs/inputs.md
       - docs/studies.md
@@ -76,6 +77,7 @@ nav:
   - Examples:
       - notebooks/nine_node.ipynb
       - notebooks/booth_frontier.ipynb
+      - notebooks/classes_and_scenarios.ipynb
       - notebooks/embedding.ipynb
       - notebooks/dynamic_tolls.ipynb
       - notebooks/delta_tolling.ipynb
@@ -92,6 +94,7 @@ nav:
           - docs/reference/dynamic.md
       - docs/benchmarks.md
       - docs/papers.md
+      - docs/bibliography.md
       - docs/limits.md
       - docs/architecture.md
       - CONTRIBUTING.md

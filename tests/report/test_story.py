@@ -23,7 +23,7 @@ def mixed():
 def test_the_three_sentences_on_nine_node(designs):
     # MINSYS has 5 booths and takes 887.57 units of time, each worth 2.
     tolls, gain, _ = story_of(designs["comparison"]).opening
-    assert tolls.startswith("Toll 5 of the 18 links, in money: 5-7 at 22.4")
+    assert tolls.startswith("Toll 5 of the 18 links, in money: 22.4 on 5-7")
     assert "cuts total travel time by 8.2%" in gain
     assert "brings in 1,775 in money" in gain
 

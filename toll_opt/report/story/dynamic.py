@@ -73,7 +73,7 @@ def _charged(result: DynamicTolls, unit: str) -> str:
     if tolls is not None and tolls.any(axis=None):
         by_time = tolls.reindex(columns=network.links).to_numpy(float)
         peak = by_time[np.abs(by_time).argmax(axis=0), np.arange(len(network.links))]
-        return f"by “{result.best}”, {what_to_toll(network, peak, f'{unit} at their peak')}"
+        return f"by “{result.best}”, {what_to_toll(network, peak, unit, vary=True)}"
     used = {name: value for name, value in scheme.parameters.items() if value} or scheme.parameters
     return f"use “{result.best}”, with {amounts(list(used), used.values())}"
 

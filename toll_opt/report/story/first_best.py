@@ -94,7 +94,7 @@ def _design(result: TollDesign) -> Story:
     ]
     named = result.charge if result.class_tolls is None else result.sizes
     opening = Opening(
-        sentence([what_to_toll(problem.network, rate * named, unit)]),
+        sentence([what_to_toll(problem.network, rate * named, unit, vary=len(schemes) > 1)]),
         sentence([f"that aims at the system optimum, and {takings(revenue, unit)}"]),
         sentence([_doubt([result]), under_stress(())]),
     )

@@ -39,16 +39,23 @@ def amounts(names: Sequence[str], values: Iterable[float]) -> str:
     return joined([*named, f"{more:,} more"] if more else named)
 
 
-def what_to_toll(network: Network, tolls: FloatArray, unit: str) -> str:
-    """A clause that names the tolled links, the dearest first."""
+def what_to_toll(network: Network, tolls: FloatArray, unit: str, vary: bool = False) -> str:
+    """A clause that names the dearest links. If tolls `vary`, these are each link's highest."""
     charged = np.flatnonzero(tolls)
     if not charged.size:
         return "leave every link free"
     charged = charged[np.argsort(-np.abs(tolls[charged]), kind="stable")]
-    names = [network.links[link] for link in charged]
+    named = [
+        f"{number(tolls[link], _DIGITS)} on {_shortened(network.links[link])}"
+        for link in charged[:_NAMED]
+    ]
+    if charged.size > _NAMED:
+        is_less = abs(tolls[charged[_NAMED]]) < abs(tolls[charged[_NAMED - 1]])
+        word = "less" if is_less else "as much or less"
+        named.append(f"{word} on {count(charged.size - _NAMED, 'other')}")
     verb = "toll or subsidise" if tolls.min() < 0 else "toll"
     links = f"{charged.size:,} of the {count(len(network.roads), 'link')}"
-    return f"{verb} {links}, in {unit}: {amounts(names, tolls[charged])}"
+    return f"{verb} {links}, in {unit}: {'up to ' * vary}{joined(named)}"
 
 
 def change_in(name: str, before: float, after: float) -> str:
@@ -90,8 +97,8 @@ def who_loses(incidence: Incidence | None) -> str:
     if not losing:
         return ""
     refunded = figures["share_losing_after_refund"]
-    after = f"{percent(refunded)} do" if refunded else "none does"
-    return f"{percent(losing)} of travellers are in groups that lose, and {after} after a refund"
+    after = f"or {percent(refunded) if refunded else 'none'} if the revenue is refunded"
+    return f"{percent(losing)} of travellers are in groups that lose, {after}"
 
 
 def _shortened(name: str) -> str:

@@ -115,7 +115,8 @@ class Tolled:
         charged = self.charged or what_to_toll(
             self.problem.network,
             rate * self.largest_tolls,
-            f"{unit}, at their highest" if len(self.views) > 1 else unit,
+            unit,
+            vary=len(self.views) > 1,
         )
         before = baseline(self.periods)[0].total_travel_time
         gains = [

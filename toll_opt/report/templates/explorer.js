@@ -121,7 +121,7 @@ class Explorer {
       const gain = refunded ? each.refunded : each.gain;
       return element("p", "", element("span", "", each.name), element("b", gain < 0 ? "loss" : "gain", signed(gain)));
     });
-    byId("classes").replaceChildren(...(rows.length > 1 ? [element("h3", "", "By class, a trip"), ...rows] : []));
+    byId("classes").replaceChildren(...(rows.length > 1 ? [element("h3", "", "Gain a trip, by class"), ...rows] : []));
   }
 
   /** Over the slider, a bar for each scene, as tall as its `height`. */

@@ -97,7 +97,7 @@ const LAYERS = {
         discs: discs.sort((a, b) => b.radius - a.radius),
         caption: `Gain on a trip from each zone, in ${units.tolls}. Area is trips.`,
         keys: [-top, -top / 2, 0, top / 2, top].map((x) => ({ text: signed(x), colour: colour(x) })),
-        listTitle: "Worst and best zones, a trip",
+        listTitle: "Worst and best zones",
         list: worstFirst.map((disc) => ({ disc, text: signed(gain[disc.zone]) })),
       };
     },
