@@ -92,3 +92,22 @@ def test_an_evaluation_opens_with_the_scheme_that_gains():
     opening = story_of(evaluate(to.load("nine-node"), tolls, ["static"])).opening
     assert "“modest”" in opening.tolls
     assert opening.gain.endswith("in static.")
+
+
+def test_a_charge_by_the_trip_is_named_and_is_on_no_link():
+    result = to.cordons(to.load("nine-node-ed"), ["5", "7"], ["area"], work_limit=100)
+    story = story_of(result)
+    charge = result.schemes["area"].levels["charge"]
+    assert story.opening.tolls.endswith(f"in units of time: a charge of {charge:.3g}.")
+    (scene,) = story.schemes[0].scenes
+    assert scene.tolls is None
+    assert scene.change.any()
+
+
+def test_express_lanes_say_how_many_hold_their_speed():
+    problem = to.add_lanes(to.load("nine-node"), ["5-7"], capacity=6)
+    for cap, held in (None, 1), (1e-3, 0):
+        lanes = to.ExpressLanes(["5-7 express"], speed_share=0.75, cap=cap)
+        opening = story_of(to.express_lanes(problem, lanes)).opening
+        assert f"holds the target speed on {held} of them" in opening.gain
+        assert ("too slow" in opening.risk) == (not held)

@@ -45,6 +45,7 @@ class Tolled:
         share: of the first-best gain.
         outcomes: of the same tolls under scenarios, if they were stressed.
         charged: what is charged, as a clause, if naming the links would not say it.
+        booths: how many links must be watched, if that is not just those with a toll.
     """
 
     problem: Problem
@@ -55,6 +56,7 @@ class Tolled:
     incidence: Incidence | None = None
     outcomes: Sequence[ScenarioOutcome] = ()
     charged: str = ""
+    booths: int | None = None
 
     @classmethod
     def of(cls, appraisal: Appraisal, outcomes: Sequence[ScenarioOutcome] = ()) -> Self:
@@ -84,9 +86,10 @@ class Tolled:
     def scene(self, view: View, label: str = "") -> Scene:
         """The roads in one view. Its bar over a slider is as tall as the scheme's share."""
         untolled = view.period.untolled
+        is_by_trip = bool(self.booths) and not view.tolls.any()
         return Scene(
             label,
-            tolls=money_rate(self.problem) * view.tolls,
+            tolls=None if is_by_trip else money_rate(self.problem) * view.tolls,
             flow=view.flow,
             change=None if view.flow is None else view.flow - untolled.flow,
             slowing=None if view.flow is None else slowing(untolled.problem, view.flow),
@@ -97,10 +100,11 @@ class Tolled:
 
     def _facts(self) -> list[Card]:
         before = baseline(self.periods)[0].total_travel_time
+        booths = np.count_nonzero(self.largest_tolls) if self.booths is None else self.booths
         facts = [
             Card("Share of the gain", percent(self.share)),
             Card("Travel time", relative(before, self.total_travel_time)),
-            Card("Booths", f"{np.count_nonzero(self.largest_tolls):,}"),
+            Card("Booths", f"{booths:,}"),
             Card("Revenue", number(money_rate(self.problem) * self.revenue, _DIGITS)),
         ]
         if shared := [o for o in self.outcomes if not np.isnan(o.share_of_gain)]:
