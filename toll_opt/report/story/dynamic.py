@@ -50,7 +50,8 @@ def _dynamic(result: DynamicTolls) -> Story:
         takings(best.revenue, unit),
     ]
     unsettled = not (best.converged and untolled.converged)
-    risks = ["an equilibrium did not converge, so these figures are rough" * unsettled, _ONE_MODEL]
+    rough = "an equilibrium did not converge, so these figures are rough" * unsettled
+    risks = [rough, _noise(result), _ONE_MODEL]
     return Story(
         "Tolls over time",
         cards,
@@ -64,9 +65,17 @@ def _dynamic(result: DynamicTolls) -> Story:
     )
 
 
+def _noise(result: DynamicTolls) -> str:
+    """A clause on how much of the best scheme's saving is left open when it is solved again."""
+    if result.verdict(result.best) != "gain":
+        return "the gain was not checked against noise" * (result.best != NO_TOLL)
+    noise = result.summary["noise_percent"][result.best]
+    return f"solving again leaves {number(noise, 2)}% of the total cost open"
+
+
 def _charged(result: DynamicTolls, unit: str) -> str:
     if result.best == NO_TOLL:
-        return "leave every link free, as no scheme that was tried beats that"
+        return "leave every link free, as no scheme that was tried clearly beats that"
     scheme = result.schemes[result.best]
     network = result.problem.network
     tolls = scheme.outcome.detail.get("toll")

@@ -181,7 +181,7 @@ def static_story(
         Series(entry_name("No toll", period.name), [assignment_scene(period.untolled)])
         for period in lead.periods
     ]
-    remark = "These figures, and the winners and losers, are for all periods together."
+    remark = "Tolls and flows are those of the chosen period. The rest covers all periods."
     return Story(
         title,
         cards,
