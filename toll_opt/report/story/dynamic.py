@@ -39,7 +39,9 @@ def _dynamic(result: DynamicTolls) -> Story:
     cards = [
         Card("Total cost", number(-untolled.welfare), "without tolls"),
         Card(
-            "With the best tolls", number(-best.welfare), relative(untolled.welfare, best.welfare)
+            "With the best tolls found",
+            number(-best.welfare),
+            relative(untolled.welfare, best.welfare),
         ),
         Card("Revenue", number(best.revenue), f"in {unit}"),
     ]
