@@ -6,6 +6,7 @@ from typer import Option
 
 from toll_opt.cli.options import (
     Case,
+    OnePeriod,
     Output,
     Solving,
     Threads,
@@ -22,6 +23,7 @@ def assign(
     output: Output,
     toll_file: TollFile,
     solving: Solving,
+    when: OnePeriod,
     principle: Annotated[str | None, Option(metavar="ue|so", help="By default, ue.")] = None,
     gap: Annotated[float | None, Option(help="The relative gap; by default 1e-12.")] = None,
     time_limit: Annotated[float | None, Option(metavar="S", help="Seconds.")] = None,
@@ -36,7 +38,7 @@ def assign(
 
     flags = given(principle=principle and principle.lower(), gap=gap, time_limit=time_limit)
     settings = case.settings("assign", AssignSettings, **flags)
-    problem = case.load(output, "flows")
+    problem = when.load(case, output, "flows")
     if toll_file.tolls or toll_file.column:
         settings |= toll_file.read_by_class(problem)._asdict()
     settings |= given(threads=threads, solvers=solving.solvers())

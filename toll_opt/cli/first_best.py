@@ -7,6 +7,7 @@ from typer import Option
 from toll_opt.cli.options import (
     Case,
     Links,
+    OnePeriod,
     Output,
     Seed,
     Solving,
@@ -82,13 +83,14 @@ def verify(
     case: Case,
     output: Output,
     toll_file: TollFile,
+    when: OnePeriod,
     tolerance: Annotated[float, Option(help="The gap to allow; rounded tolls need 1e-3.")] = 1e-8,
 ) -> "Result":
     """Say whether given tolls are first-best."""
     from toll_opt.design import first_best
     from toll_opt.design.first_best.comparison import system_optimum
 
-    problem = case.load(output)
+    problem = when.load(case, output)
     tolls, class_tolls = toll_file.read_by_class(problem)
     optimum = system_optimum(problem)
     return first_best.verify(optimum, tolls, class_tolls=class_tolls, tolerance=tolerance)
@@ -97,6 +99,7 @@ def verify(
 def ranges(
     case: Case,
     output: Output,
+    when: OnePeriod,
     links: Links = None,
     subsidies: Annotated[bool, Option("--subsidies", help="Let tolls be negative.")] = False,
     traveller_class: Annotated[
@@ -108,7 +111,7 @@ def ranges(
     from toll_opt.design.first_best import toll_ranges
     from toll_opt.design.first_best.comparison import system_optimum
 
-    problem = case.load(output, "ranges")
+    problem = when.load(case, output, "ranges")
     table = toll_ranges(
         system_optimum(problem), names(links), subsidies=subsidies, traveller_class=traveller_class
     )

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from toll_opt import progress
 from toll_opt.design.loading import reference_costs
-from toll_opt.errors import InputError, unknown
+from toll_opt.errors import InputError, listing, unknown
 from toll_opt.io import Section, Study, read_study
+from toll_opt.io.reading import warn
 from toll_opt.network import Problem
 from toll_opt.results import Result
 
@@ -33,6 +34,9 @@ KINDS = {
     "stress": ("stress.study", "StressSettings"),
     "evaluate": ("evaluation.study", "EvaluateSettings"),
 }
+# The kinds that use a study's periods and scenarios, or refuse them in their own words.
+_WITH_PERIODS = ("compare", "second-best", "frontier", "express-lanes", "cordons", "stress")
+_SHARED_TABLES = {"periods": "[[periods]]", "scenarios": "[[scenarios]]", "robust": "[robust]"}
 
 
 @dataclass(frozen=True)
@@ -66,9 +70,23 @@ class RunOptions:
 def run(study: str | Path | Study, options: RunOptions | None = None) -> Result:
     """Run a study file, or a built-in case, as the kind that it names."""
     study = study if isinstance(study, Study) else read_study(study)
+    _require_honoured(study)
     with progress.task():
         result: Result = _module(study).run_study(study, options or RunOptions())
     return result
+
+
+def _require_honoured(study: Study) -> None:
+    """Refuse the study's own tables that its kind can't use, and name any that it inherits."""
+    if study.kind in _WITH_PERIODS or study.kind not in KINDS or not study.has_network:
+        return
+    own, *others = study.layers()
+    cannot = f"{study.path}: a study of the kind '{study.kind}' can't honour"
+    for key, table in _SHARED_TABLES.items():
+        if getattr(own.file, key):
+            raise InputError(f"{cannot} {table}. Remove it, or use {listing(_WITH_PERIODS, 6)}.")
+        if any(getattr(layer.file, key) for layer in others):
+            warn(f"{cannot} the {table} of its network's study, and takes that study without them.")
 
 
 def _module(study: Study) -> Any:

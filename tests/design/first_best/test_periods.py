@@ -82,3 +82,15 @@ def test_from_a_study(tmp_path):
     words = ["stress", str(study), "--tolls", str(out / "tolls.csv"), "--scheme", "mintb", "--json"]
     judged = json.loads(CliRunner().invoke(app, words).stdout)
     assert judged["worst_share"] == pytest.approx(scheme["worst_share"], abs=1e-3)
+
+
+def test_one_period_at_a_time_is_chosen_by_name_or_refused(tmp_path):
+    study = tmp_path / "day.toml"
+    study.write_text(
+        'version = 1\nkind = "assign"\nnetwork = "nine-node"\n[[periods]]\nname = "peak"\n'
+        '[[periods]]\nname = "night"\ndemand_factor = 0.6\n'
+    )
+    result = CliRunner().invoke(app, ["assign", str(study), "--period", "night", "--json"])
+    assert json.loads(result.stdout)["trips"] == pytest.approx(60)
+    with pytest.raises(to.InputError, match=r"'assign' can't honour \[\[periods\]\]"):
+        to.run(study)

@@ -112,7 +112,7 @@ class Stages:
             return self._best_in_hand(cost, in_hand)
         value = self._value(cost, point)
         found = Found(self._in_own_units(point), value, value, "optimal")
-        if self._options.break_ties:
+        if self._options.break_ties and not program.is_vast:  # where each move takes seconds
             program.hold_optimum()
             if "revenue" in self._scheme.ties:
                 point = self._least_revenue(point, budget)

@@ -84,7 +84,7 @@ def equilibrate(
 
     costs = costs_for(problem, principle, layer_tolls(problem, tolls, class_tolls))
     state = State(problem, costs, effort.threads, warm_start or coarse)
-    gap = _converge(state, effort, principle.upper())
+    gap = converge(state, effort, principle.upper())
     flow = state.links["flow"].copy()
     level_error = float(np.abs(flow - coarse.flow).sum() / flow.sum()) if coarse else None
     return Assignment(
@@ -105,7 +105,7 @@ def equilibrate(
     )
 
 
-def _converge(state: State, effort: Effort, label: str) -> float:
+def converge(state: State, effort: Effort, label: str) -> float:
     """Search and balance in turn, until the gap closes or stalls, or time is up. Gives the gap."""
     gap = best = state.measure()
     deadline = progress.clock() + (effort.time_limit or np.inf)

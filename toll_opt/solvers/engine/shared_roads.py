@@ -16,7 +16,7 @@ from toll_opt.network.paid_copy import PaidCopy
 from toll_opt.network.warm_start import WarmStart
 from toll_opt.solvers.engine.costs import TimeCosts
 from toll_opt.solvers.engine.elements import Elements, fit_links, is_exact, new_elements
-from toll_opt.solvers.engine.equilibrium import Effort, _converge
+from toll_opt.solvers.engine.equilibrium import Effort, converge
 from toll_opt.solvers.engine.pool import Pools, make_pools
 from toll_opt.solvers.engine.state import State
 
@@ -85,7 +85,7 @@ def equilibrate_with_pass(
     """The user equilibrium of `copy.problem`. Read it through `copy.folded` or `copy.timed`."""
     started = time.perf_counter()
     state = _SharedState(copy, tolls, effort.threads, warm_start)
-    gap = _converge(state, effort, "UE")
+    gap = converge(state, effort, "UE")
     return Assignment(
         copy.problem,
         "ue",
