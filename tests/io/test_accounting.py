@@ -111,3 +111,13 @@ def test_a_column_that_plays_no_part_stops_nothing(road, total):
         assert total(folder) == AT_CAPACITY
     with pytest.raises(InputError, match="toll is 'yes'"):
         to.load(folder, toll_weight=1)
+
+
+@pytest.mark.parametrize("header", ["highway", "facility_type", "link_type_name"])
+def test_a_footway_that_would_carry_cars_is_named(case, header):
+    links = f"from,to,time,cap,{header},modes\n1,3,10,1000,primary,auto\n1,3,1,1000,Footway,{{}}\n"
+    with pytest.warns(InputWarning, match="links of type footway are read as roads"):
+        to.load(case(links_csv=links.format(""), demand_csv=TRIPS))
+    with pytest.warns(InputWarning, match="admits no cars"):
+        entries = account(case(links_csv=links.format("walk"), demand_csv=TRIPS))
+    assert entries[header].status == "harmless"

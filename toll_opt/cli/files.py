@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from toll_opt.io.export import ExportFormat
     from toll_opt.results import Result
 
+_FIRST_PERIOD = OnePeriod()
+
 
 def check(case: Case, output: Output) -> "Result":
     """Report what was read, how each column was read, and what looks wrong."""
@@ -82,8 +84,8 @@ def export(
     case: Case,
     output: Output,
     toll_file: TollFile,
-    when: OnePeriod,
     format: Annotated[str, Option(metavar="geojson|tntp|gmns")] = "geojson",
+    when: OnePeriod = _FIRST_PERIOD,
 ) -> "Result":
     """Write tolls as GeoJSON, or a tolled network as TNTP or GMNS, into --out DIR.
 

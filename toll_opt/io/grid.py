@@ -43,6 +43,11 @@ class Grid:
     semicolons: bool = False
     chosen: Mapping[str, str] = field(default_factory=dict)
 
+    @property
+    def decimal(self) -> str | None:
+        """The decimal mark, if the user named it."""
+        return self.reading.decimal
+
     def holding(self, kind: TableKind | None) -> "Grid":
         """The grid, with the user's choice of columns for this kind of table."""
         return replace(self, chosen=self.reading.chosen(kind))
@@ -110,7 +115,7 @@ class Grid:
             )
         cells = {name: self._column(top, i) for name, i in columns.items()}
         lines = self.lines[top + 1 :]
-        return Table(self.source, cells, lines, self.unit, self.reading.decimal, self.semicolons)
+        return Table(self.source, cells, lines, self.unit, self.decimal, self.semicolons)
 
     def where(self, row: int) -> str:
         """The source and the line of a row, for a message."""

@@ -1,8 +1,10 @@
 """Links from a table, whichever tool wrote it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from toll_opt.errors import listing
 from toll_opt.io.capacities import capacities
 from toll_opt.io.cells import one_of_each_list, units_out_of_cells
 from toll_opt.io.columns import has_headers, plain, split_side
@@ -34,6 +36,11 @@ LINK_COLUMNS = (
     *("vdf_plf", "vdf_type", "conic_a", "conic_b"),
     *(f"{role}_{side}" for role in BY_SIDE for side in SIDES),
 )
+_ROAD_TYPE = re.compile(r"(link|facility|road)?type(name)?|highway")
+_NO_ROADS = frozenset(
+    {"footway", "sidewalk", "crosswalk", "pedestrian", "steps", "path", "cycleway", "bikeway"}
+    | {"bridleway", "rail", "railway", "tram", "subway", "closed", "construction", "proposed"}
+)
 _OSM2GMNS = ("osm_way_id",)
 _OSM2GMNS_1 = (*_OSM2GMNS, "directed", "facility_type", "notes")  # the layout since version 1.0
 # A column that the user chose for a role displaces the columns that would override it.
@@ -64,6 +71,7 @@ def table_links(
     table = directed_links(_as_chosen(table, grid))
     lettered = has_headers(header, AEQUILIBRAE_LINKS)
     table, access = open_links(table, lettered, settings.uses, classes)
+    _doubt_other_ways(grid, table)
     if "free_flow_time" not in grid.chosen:
         table = _without_observed_time(table, is_gmns)
     table = with_defaults(table, reading)
@@ -102,6 +110,20 @@ def _class_toll_roles(header: Sequence[str], classes: ClassUses) -> dict[str, st
         name: f"toll_{use}" if use and not has_headers(header, [f"toll_{name}"]) else f"toll_{name}"
         for name, use in classes.items()
     }
+
+
+def _doubt_other_ways(grid: Grid, links: Table) -> None:
+    """A column of road types is harmless only if the links that remain are all roads."""
+    header = grid.header(ENDS)
+    kept = set(links.lines)
+    rows = [row for row, line in zip(grid.rows, grid.lines, strict=True) if line in kept]
+    for entry in grid.reading.progress.entries:
+        is_type = entry.source == grid.source and _ROAD_TYPE.fullmatch(plain(entry.column))
+        if is_type and entry.status == "harmless" and not grid.reading.ignores(entry.column):
+            at = header.index(entry.column)
+            if others := {row[at].lower() for row in rows if at < len(row)} & _NO_ROADS:
+                entry.status = "unused"
+                entry.remark = f"links of type {listing(sorted(others))} are read as roads"
 
 
 def _as_chosen(table: Table, grid: Grid) -> Table:

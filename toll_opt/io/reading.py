@@ -128,10 +128,10 @@ class Reading:
                 raise InputError(f"The default {role} must be a nonnegative number, not {value!r}.")
 
     @classmethod
-    def of(cls, arguments: Mapping[str, Any]) -> "Reading":
+    def of(cls, options: Mapping[str, Any]) -> "Reading":
         """The options among a public call's arguments, which are named as the fields are."""
-        options = {option.name for option in fields(cls)}
-        return cls(**{name: value for name, value in arguments.items() if name in options})
+        known = {option.name for option in fields(cls)}
+        return cls(**{name: value for name, value in options.items() if name in known})
 
     @property
     def demand_paths(self) -> list[Path]:

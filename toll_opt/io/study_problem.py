@@ -169,7 +169,7 @@ def _with_preloads(layers: Sequence[Layer], network: Network, reading: Reading) 
     for layer in reversed(layers):
         stated = layer.network.preload or {}
         if isinstance(stated, str):
-            table = layer.table(stated, "network.preload", reading, (["preload"], LINK_NAMES), None)
+            table = layer.table(stated, "network.preload", reading, (["preload"], LINK_NAMES))
             amounts = table.numbers("preload", 0.0).tolist()
             stated = dict(zip(named_links(table, network), amounts, strict=True))
         with naming(f"{layer.path}, network.preload"):

@@ -44,7 +44,7 @@ class Layer:
         key: str,
         reading: Reading,
         columns: tuple[Sequence[str], Sequence[str]],
-        kind: TableKind | None,
+        kind: TableKind | None = None,
     ) -> Table:
         """The table under `key`, from its file or from the study's own rows."""
         return stated_grid(self.path, source, key, reading, columns, kind).table(*columns)
