@@ -73,12 +73,14 @@ class Progress:
         neighbours: files and sheets near those, as they are to be reported if nothing reads them.
         kinds: the kinds of table whose headers were looked at.
         books: each workbook's or database's tables, so that it is parsed once.
+        takes_part: the classes whose trips are a column, a matrix or rows of the common table.
     """
 
     entries: list[Entry] = field(default_factory=list)
     neighbours: list[Entry] = field(default_factory=list)
     kinds: set[str] = field(default_factory=set)
     books: dict[Path, Any] = field(default_factory=dict)
+    takes_part: set[str] = field(default_factory=set)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +104,7 @@ class Reading:
     matrix: str | None = None
     mapping: str | None = None
     reference_costs: ReferenceCosts | None = None
+    class_trips: Mapping[str, str] = field(default_factory=dict)  # files in place of classes' own
     sources: list[Path] = field(default_factory=list)
     progress: Progress = field(default_factory=Progress)
 

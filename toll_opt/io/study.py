@@ -126,11 +126,6 @@ class Study:
         """A path written in the study, which is relative to the study's folder."""
         return resolve(self.path, path)
 
-    @property
-    def has_network(self) -> bool:
-        """Whether it names one. A study of a bottleneck, say, needs none."""
-        return self._common.network is not None
-
     def layers(self, seen: tuple[Path, ...] = ()) -> list[Layer]:
         """This study, then the studies that it builds on."""
         network = self._common.network

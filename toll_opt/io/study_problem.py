@@ -56,7 +56,7 @@ def study_problem(layers: Sequence[Layer], reading: Reading, name: str) -> Probl
         *_flow_limits(owner(layers, "flow_limits"), network, reading),
         *(_constraint(layer, row, links, network, reading) for row in layer.file.constraints),
     ]
-    if found:
+    if found and not reading.class_trips:  # then the case has been read once already
         _note_neighbours(layers, found.links, reading)
     reading.finish()
     with naming(layers[0].path):

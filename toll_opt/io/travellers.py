@@ -97,7 +97,8 @@ class Travellers:
                 raise InputError(
                     f"{stated.path}: every class has trips of its own, so nobody would make those "
                     "of --demand, or of table under [demand]. Give a class a share of them, or "
-                    "do without the classes (for a table of them, --ignore its name)."
+                    "do without the classes (for a table of them, --ignore its name). In a period "
+                    'or a scenario, give demand by class: demand = { NAME = "FILE" }.'
                 )
             return [self._common(sections[0].demand or self._usual_model)]
         usual = None
@@ -129,9 +130,10 @@ class Travellers:
             reading = replace(reading, **own)
         if section.share:
             return replace(self, reading=reading)._common(model)
-        if section.demand and model.zones is not None:
+        replaced = reading.class_trips.get(section.name)
+        if section.demand and model.zones is not None and not replaced:
             return self._from_zones(stated.path, model.zones, model)
-        source = section.own_trips
+        source = replaced or section.own_trips
         sharing = sum(not other.own_trips for other in stated.sections)
         part = Part(
             section.name,
@@ -142,6 +144,7 @@ class Travellers:
         )
         if source is None:
             trips = self._common_trips(model, reading, part)
+            reading.progress.takes_part.add(section.name)
         else:
             trips = _stated_trips(stated.path, source, model, replace(reading, matrix=None), part)
         barred = [*banned, *self.closed]
