@@ -65,7 +65,6 @@ def test_tolls_by_class_reach_what_one_value_of_time_does():
     assert list(found.tables()["tolls"])[-3:] == ["toll_low", "toll_middle", "toll_high"]
 
 
-@pytest.mark.skip(reason="MINTB does not take classes yet")
 def test_five_booths_are_first_best_for_three_classes():
     found = to.frontier(NINE.replace(classes=CLASSES), [1, 5], work_limit=4000, stress=False)
     assert found.points[1].total_travel_time == pytest.approx(2253.918, abs=0.01)

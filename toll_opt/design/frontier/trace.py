@@ -71,7 +71,7 @@ def frontier(
         tollable: the links to choose from, by default all; or `TollRules` with more to say.
         periods, robust, scenarios, stress: as for `second_best`.
         time_limit: seconds in all.
-        work_limit: in units of about a millisecond, by default 30,000. It gives the same tolls on
+        work_limit: in units of about a millisecond, by default 45,000. It gives the same tolls on
             every run, which a limit in seconds does not.
     """
     started = time.perf_counter()

@@ -19,15 +19,15 @@ from toll_opt.solvers.first_best.budget import WORK_PER_SECOND, Budget
 from toll_opt.solvers.second_best.landscape import equilibrium_work, size_of
 
 # The default limit is in work, so that a run repeats. The clock is only a backstop.
-_DEFAULT_WORK = 30 * WORK_PER_SECOND
+_DEFAULT_WORK = 45 * WORK_PER_SECOND
 _LEAST_SOLVES = 40  # of every case, which a large network gets however long they take
 _BACKSTOP = 3.0  # times the seconds that the work should take
 
-_LARGEST_FOR_MINTB = 200_000  # origins × links
-_MINTB_SHARE = 0.1  # of the work
-_MOST_MINTB_WORK = 30 * WORK_PER_SECOND
-_OTHER_WORK = 1.5 * WORK_PER_SECOND  # for each further set of first-best tolls
-_WORK_PER_OTHER = 30 * WORK_PER_SECOND  # of the whole, which earns one more
+_LARGEST_FOR_MINTB = 500_000  # origins × links
+_MINTB_SHARE = 0.06  # of the work
+_MOST_MINTB_WORK = 10 * WORK_PER_SECOND
+_OTHER_WORK = 0.5 * WORK_PER_SECOND  # for each further set of first-best tolls
+_WORK_PER_OTHER = 20 * WORK_PER_SECOND  # of the whole, which earns one more
 _MOST_OTHERS = 12
 _BOOTH_COSTS = (1.0, 1.2)  # the range of the random costs that lead MINTB to other links
 
@@ -84,7 +84,7 @@ def sparse_first_best(setting: Setting, pricing: Pricing, budget: Budget, seed: 
     They are β alone, since side constraints stay in force here, and price themselves.
     """
     problem = setting.problem
-    if setting.periods or problem.classes or not suits_mintb(problem):
+    if setting.periods or not suits_mintb(problem):
         return FirstBest([])
     tollable = set(pricing.tollable)
     kept = ("lower", "upper", "shared", "min_revenue", "max_revenue", "per_distance", "lengths")

@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 
 from toll_opt.errors import InputError
 from toll_opt.network import Assignment
-from toll_opt.network.arrays import FloatArray
+from toll_opt.network.arrays import FloatArray, IntArray
 from toll_opt.network.assignment import existing_toll_cost
 from toll_opt.network.demand import VariableDemand
 from toll_opt.solvers.engine.stiffness import stiffness_solver
@@ -38,16 +38,23 @@ class Sensitivity:
     def __init__(self, equilibrium: Assignment) -> None:
         if equilibrium.principle != "ue" or equilibrium.warm_start is None:
             raise InputError("Derivatives need the engine's user equilibrium: assign(problem).")
-        self._equilibrium = equilibrium
+        # The equilibrium itself is not kept: on a large network it is far bigger than all this.
         self._layers = equilibrium.problem.layers
-        self._worth, demand_slope = _inverse_demand(equilibrium)
+        self._layer_flow = equilibrium.layer_flow
+        self._layer_toll = equilibrium.layer_toll
+        self._links = equilibrium.flow.size
+        worth, demand_slope = _inverse_demand(equilibrium)
+        pair_weight = self._layers.weight[equilibrium.problem.pair_layer[: worth.size]]
+        self._pair_benefit = pair_weight * worth
         link_slope = equilibrium.problem.network.delay.slope(equilibrium.flow)
         flattest = _FLATTEST * equilibrium.trip_cost / (equilibrium.trips.sum() or 1.0)
         self._slope = np.concatenate([link_slope, demand_slope]) + flattest
+        self._social_cost = _social_cost(equilibrium)
+        self._social_slope = _social_slope(equilibrium, self._slope, pair_weight)
 
         found = equilibrium.warm_start.cycles
         cycles = found.matrix(self._slope.size)
-        imbalance = self._by_layer(cycles, found.layer) @ self._paid()
+        imbalance = self._by_layer(cycles, found.layer) @ _paid(equilibrium, worth)
         balanced = np.abs(imbalance) <= _BALANCED * equilibrium.trip_cost
         cycles = cycles[balanced]
         to_unit_curvature = (abs(cycles) @ self._slope) ** -0.5
@@ -55,9 +62,13 @@ class Sensitivity:
         self._cycles = cycles
         self._layer = found.layer[balanced]
         self._own_cycles = self._by_layer(cycles, self._layer)
+        # What a toll that a layer pays on a link adds round each of its cycles, in time.
+        self._felt = self._own_cycles[:, : self._layer_toll.size]
+        per_money = 1 / self._layers.value_of_time[self._layer]
+        self._felt.data = self._felt.data * np.repeat(per_money, np.diff(self._felt.indptr))
         self._imbalance = imbalance[balanced] * to_unit_curvature
         self._solve = stiffness_solver(cycles, self._slope, equilibrium.flow.size)
-        self._hold_side_constraints()
+        self._ruled_out = self._held_moves(equilibrium)
 
     def gradient(self, benefit: float = 1.0, revenue: float = 0.0) -> FloatArray:
         """The derivative of J in each link's toll, of which each layer pays its toll factor."""
@@ -72,27 +83,35 @@ class Sensitivity:
         self, benefit: float, revenue: float, handling: FloatArray | float = 0.0
     ) -> FloatArray:
         """The derivative of J, less `handling` for each vehicle, by layer and link."""
-        equilibrium = self._equilibrium
         layers = self._layers
         pce = layers.pce[:, np.newaxis]
-        takings = (revenue * equilibrium.layer_toll - handling) / pce
-        on_links = takings - benefit * self._social_cost()
-        on_pairs = benefit * self._pair_weight() * self._worth
+        takings = (revenue * self._layer_toll - handling) / pce
+        on_links = takings - benefit * self._social_cost
+        on_pairs = benefit * self._pair_benefit
         by_cycle = self._own_cycles @ np.concatenate([on_links.ravel(), on_pairs])
         # At the exact equilibrium no imbalance is left, and on a flat cycle a little would mislead.
         by_cycle += benefit * layers.weight[self._layer] * self._imbalance
         through_flows = self._in_tolls(self._moves(by_cycle)).reshape(on_links.shape)
-        return np.asarray(revenue * equilibrium.layer_flow / pce - through_flows)
+        return np.asarray(revenue * self._layer_flow / pce - through_flows)
 
     def layer_curvature(self, directions: csr_array, benefit: float, revenue: float) -> FloatArray:
         """Gauss-Newton's Hessian of −J along these columns, which have a row a layer and link."""
-        felt = self._own_cycles[:, : directions.shape[0]] @ directions
-        pushes = felt.toarray() / self._layers.value_of_time[self._layer, np.newaxis]
+        pushes = (self._felt @ directions).toarray()
         moves = self._moves(pushes)
         response = self._cycles.T @ moves
-        congestion = moves.T @ (self._cycles @ (self._social_slope()[:, np.newaxis] * response))
+        congestion = moves.T @ (self._cycles @ (self._social_slope[:, np.newaxis] * response))
+        if not revenue:
+            return np.asarray(benefit * congestion)
         turnover = self._layers.money_per_time * pushes.T @ moves
         return np.asarray(benefit * congestion + 2 * abs(revenue) * turnover)
+
+    def layer_product(self, change: FloatArray, benefit: float, revenue: float) -> FloatArray:
+        """That Hessian times one change of what each layer pays on each link."""
+        pushes = self._felt @ change
+        response = self._cycles.T @ self._moves(pushes)
+        congestion = self._cycles @ (self._social_slope * response)
+        turnover = self._layers.money_per_time * pushes
+        return self._in_tolls(self._moves(benefit * congestion + 2 * abs(revenue) * turnover))
 
     def layer_probes(self, count: int, random: np.random.Generator) -> FloatArray:
         """Random columns R for which R·Rᵀ is, on average, the Hessian of minus the net benefit.
@@ -100,12 +119,12 @@ class Sensitivity:
         A few of them estimate its whole diagonal, each for the price of one solve.
         """
         signs = random.choice([-1.0, 1.0], (self._slope.size, count))
-        pushes = self._cycles @ (np.sqrt(self._social_slope() / count)[:, np.newaxis] * signs)
+        pushes = self._cycles @ (np.sqrt(self._social_slope / count)[:, np.newaxis] * signs)
         return self._in_tolls(self._moves(pushes))
 
-    def _by_layer(self, cycles: csr_array, layer: FloatArray) -> csr_array:
+    def _by_layer(self, cycles: csr_array, layer: IntArray) -> csr_array:
         """The same cycles with a column for each layer and link, and then for each OD pair."""
-        links = self._equilibrium.flow.size
+        links = self._links
         last = len(self._layers) - 1
         if last == 0:
             return cycles
@@ -114,51 +133,19 @@ class Sensitivity:
         shape = (cycles.shape[0], cycles.shape[1] + last * links)
         return csr_array((cycles.data, cycles.indices + shift, cycles.indptr), shape)
 
-    def _paid(self) -> FloatArray:
-        """What each layer pays on each link, in time, and then each OD pair's cost as an arc."""
-        equilibrium = self._equilibrium
-        tolls = equilibrium.layer_toll / self._layers.value_of_time[:, np.newaxis]
-        on_links = equilibrium.layer_cost + tolls
-        on_pairs = -self._worth
-        if equilibrium.multipliers.size:
-            on_links = on_links + equilibrium.constraint_cost
-        if equilibrium.multipliers.size and on_pairs.size:
-            on_pairs = on_pairs + equilibrium.multipliers @ equilibrium.problem.side_rows.pairs
-        return np.concatenate([on_links.ravel(), on_pairs])
-
-    def _pair_weight(self) -> FloatArray:
-        return self._layers.weight[self._equilibrium.problem.pair_layer[: self._worth.size]]
-
-    def _social_cost(self) -> FloatArray:
-        """By layer and link, what one more car equivalent takes from the net benefit."""
-        equilibrium = self._equilibrium
-        network = equilibrium.problem.network
-        own = equilibrium.time + network.distance_weight * network.length
-        others = equilibrium.externality + existing_toll_cost(equilibrium.problem)
-        return np.outer(self._layers.weight, own) + others
-
-    def _social_slope(self) -> FloatArray:
-        """How fast that grows, for the mean traveller, on each link and then each OD pair."""
-        flow = self._equilibrium.flow
-        delay = self._equilibrium.problem.network.delay
-        link_slope, demand_slope = np.split(self._slope, [flow.size])
-        growth = np.maximum(link_slope + delay.slope(flow) + flow * delay.curvature(flow), 0.0)
-        mean_weight = self._layers.share @ self._layers.weight
-        return np.concatenate([mean_weight * growth, self._pair_weight() * demand_slope])
-
-    def _hold_side_constraints(self) -> None:
-        """Find the moves that binding constraints rule out, for `_moves` to take away."""
-        side = self._equilibrium.problem.side_rows
-        held = (self._equilibrium.multipliers != 0) | (side.lower == side.upper)
-        self._ruled_out = np.zeros((self._layer.size, 0))
+    def _held_moves(self, equilibrium: Assignment) -> FloatArray:
+        """The moves that binding side constraints rule out, for `_moves` to take away."""
+        side = equilibrium.problem.side_rows
+        held = (equilibrium.multipliers != 0) | (side.lower == side.upper)
         if not (held.any() and self._layer.size):
-            return
+            return np.zeros((self._layer.size, 0))
         rows = sparse.hstack([side.links, side.pairs], format="csr")[held][:, : self._slope.size]
         normals = linalg.orth((self._cycles @ rows.T).toarray(), rcond=_RANK)
-        if normals.size:
-            moves = self._solve(normals)
-            stiffness, axes = linalg.eigh(normals.T @ moves)
-            self._ruled_out = moves @ axes / np.sqrt(stiffness)
+        if not normals.size:
+            return np.asarray(normals)
+        moves = self._solve(normals)
+        stiffness, axes = linalg.eigh(normals.T @ moves)
+        return np.asarray(moves @ axes / np.sqrt(stiffness))
 
     def _moves(self, pushes: FloatArray) -> FloatArray:
         """The flow round each cycle that balances these pushes on them, or each column of them."""
@@ -166,13 +153,47 @@ class Sensitivity:
             # Keep the part of the pushes that some move can balance.
             response = self._cycles.T @ self._solve(pushes)
             pushes = self._cycles @ (self._slope * response.T).T
-        return np.asarray(self._solve(pushes) - self._ruled_out @ (self._ruled_out.T @ pushes))
+        moves = self._solve(pushes)
+        if self._ruled_out.size:
+            moves = moves - self._ruled_out @ (self._ruled_out.T @ pushes)
+        return moves
 
     def _in_tolls(self, moves: FloatArray) -> FloatArray:
         """Each layer's part of these moves, by link, for each unit of money."""
-        per_money = (moves.T / self._layers.value_of_time[self._layer]).T
-        links_of_all_layers = len(self._layers) * self._equilibrium.flow.size
-        return np.asarray(self._own_cycles.T @ per_money)[:links_of_all_layers]
+        return np.asarray(self._felt.T @ moves)
+
+
+def _paid(equilibrium: Assignment, worth: FloatArray) -> FloatArray:
+    """What each layer pays on each link, in time, and then each OD pair's cost as an arc."""
+    problem = equilibrium.problem
+    tolls = equilibrium.layer_toll / problem.layers.value_of_time[:, np.newaxis]
+    on_links = equilibrium.layer_cost + tolls
+    on_pairs = -worth
+    if equilibrium.multipliers.size:
+        on_links = on_links + equilibrium.constraint_cost
+    if equilibrium.multipliers.size and on_pairs.size:
+        on_pairs = on_pairs + equilibrium.multipliers @ problem.side_rows.pairs
+    return np.concatenate([on_links.ravel(), on_pairs])
+
+
+def _social_cost(equilibrium: Assignment) -> FloatArray:
+    """By layer and link, what one more car equivalent takes from the net benefit."""
+    problem = equilibrium.problem
+    own = equilibrium.time + problem.network.distance_weight * problem.network.length
+    others = equilibrium.externality + existing_toll_cost(problem)
+    return np.outer(problem.layers.weight, own) + others
+
+
+def _social_slope(
+    equilibrium: Assignment, slope: FloatArray, pair_weight: FloatArray
+) -> FloatArray:
+    """How fast that grows, for the mean traveller, on each link and then each OD pair."""
+    flow = equilibrium.flow
+    delay = equilibrium.problem.network.delay
+    layers = equilibrium.problem.layers
+    link_slope, demand_slope = np.split(slope, [flow.size])
+    growth = np.maximum(link_slope + delay.slope(flow) + flow * delay.curvature(flow), 0.0)
+    return np.concatenate([layers.share @ layers.weight * growth, pair_weight * demand_slope])
 
 
 def _inverse_demand(equilibrium: Assignment) -> tuple[FloatArray, FloatArray]:

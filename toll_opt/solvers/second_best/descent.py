@@ -20,6 +20,8 @@ TIGHT = 1e-10
 REVENUE_PENALTY = 20.0  # on each unit of revenue outside its range
 
 _TRIALS = 12  # in one line search
+_ROUGH_TRIALS = 3  # where many descents are tried, and a step that fails teaches enough
+_REACH = 2.0  # times the last step's length: the first that a rough line search tries
 _ENOUGH_FALL = 1e-4  # Wolfe's first condition: the share of the predicted fall to be reached
 _ENOUGH_FLATTENING = 0.9  # his second: the share of the slope that may be left
 _BACKTRACK = 3.0  # the factor by which a step that was too long is cut
@@ -55,6 +57,7 @@ def descend(
         return start
     descent = _Descent(landscape, start, chosen, box or Box(landscape.lower, landscape.upper))
     del start  # on a large network its flows are worth freeing
+    descent.is_rough = tolerance >= ROUGH and np.isfinite(rival)
     descent.run(steps, tolerance * landscape.scale, rival)
     return descent.best
 
@@ -81,6 +84,8 @@ class _Descent:
 
     def __init__(self, landscape: "Landscape", start: "Point", chosen: IntArray, box: Box) -> None:
         self.best = start
+        self.is_rough = False
+        self._length = 1.0
         self._landscape = landscape
         self._chosen = chosen
         self._lower = box.lower[chosen]
@@ -135,9 +140,10 @@ class _Descent:
         here = self._point.parameters[self._chosen]
         too_short = 0.0
         too_long = np.inf
-        length = 1.0
+        length = min(_REACH * self._length, 1.0) if self.is_rough else 1.0
         found: tuple[Point, FloatArray | None] | None = None
-        for _ in range(_TRIALS):
+        for _ in range(_ROUGH_TRIALS if self.is_rough else _TRIALS):
+            self._length = length
             wanted = here + length * direction
             reached = np.clip(wanted, self._lower, self._upper)
             trial = self._try(reached)

@@ -10,6 +10,7 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -23,18 +24,17 @@ from toll_opt.progress import Deadline
 from toll_opt.solvers.engine.assign import assign
 from toll_opt.solvers.engine.sensitivity import Sensitivity
 from toll_opt.solvers.second_best.cases import Case, Cases
+from toll_opt.solvers.second_best.derivatives import Derivatives, Term
 from toll_opt.solvers.second_best.descent import REVENUE_PENALTY, descend
 
 SOFTNESS = 0.01  # of the gain: how far from the worst scenario another still steers the search
 _REVENUE_TOLERANCE = 1e-8  # of the total cost
-_NEGLIGIBLE = 1e-4  # a scenario that counts for less is left out of the derivatives
 _LEAST_SLOPE = 1e-6  # of the total cost for a toll of a trip's cost, in the Hessian's floor
 _RIDGE = 1e-6  # of the Hessian's diagonal, since links in series respond as one
 _DIVERSION = 0.3  # of those who would pay: so many leave at a toll of a trip's cost
 _HUGE = 10_000_000  # origins × links: a region
 # The work of a search's equilibrium with its derivatives: so much, and so much for each entry.
-_WORK = (3.0, 1.5e-4)
-_PROBES = 24  # which estimate each curvature to about 30%
+_WORK = (3.0, 1e-4)
 
 
 class Gaps(NamedTuple):
@@ -101,33 +101,17 @@ class Point:
     @property
     def sensitivity(self) -> Sensitivity:
         """That of the first case."""
-        return self.sensitivity_of(0)
-
-    def sensitivity_of(self, case: int) -> Sensitivity:
-        """One case's, which is worked out when first asked for."""
-        if case not in self._sensitivities:
-            self._sensitivities[case] = Sensitivity(self.equilibria[case])
-        return self._sensitivities[case]
+        return self.sensitivities[0]
 
     @cached_property
-    def _sensitivities(self) -> dict[int, Sensitivity]:
-        return {}
+    def sensitivities(self) -> list[Sensitivity]:
+        """Each case's, worked out when first asked for."""
+        return [Sensitivity(equilibrium) for equilibrium in self.equilibria]
 
     @property
     def rank(self) -> tuple[bool, float]:
         """Less is better, and any feasible point beats all others."""
         return not self.feasible, self.value
-
-
-class _Term(NamedTuple):
-    """One case's part in the derivatives of a point's value."""
-
-    case: int
-    scenario: int
-    sensitivity: Sensitivity
-    benefit: float  # the weight on its net benefit
-    revenue: float  # that on its revenue
-    weight: float  # that on its running costs
 
 
 class Landscape:
@@ -141,6 +125,7 @@ class Landscape:
         typical: by parameter, the amount at which its toll equals a mean trip's cost.
         origin: the point nearest to no toll.
         scale: the total cost there, by which tolerances go.
+        point_work: what it counts for to solve one point.
         values: the value of every point tried so far.
     """
 
@@ -164,8 +149,10 @@ class Landscape:
         problems = periods if len(periods) > 1 else [problem]
         self.bounds = max(map(pricing.parameters, problems), key=lambda own: own.upper.sum())
         self.softness = SOFTNESS
+        self.point_work = sum(equilibrium_work(case.problem) for case in self.cases.members)
         self.values: list[float] = []
         self._threads = threads
+        self._derivatives = WeakKeyDictionary[Point, Derivatives]()
         self._gap = gaps_for(problem).search
         self._groups = len(problem.classes) if pricing.by_class else 1
         self.levels = self.cases.periods * self._groups
@@ -229,7 +216,7 @@ class Landscape:
         parameters = np.clip(parameters, self.lower, self.upper)
         members = self.cases.members
         starts = (near.equilibria or self.origin.equilibria) if near else [None] * len(members)
-        self.deadline.spend(sum(equilibrium_work(case.problem) for case in members))
+        self.deadline.spend(self.point_work)
         try:
             found = tuple(
                 self.solve(case, parameters, self._gap, start)
@@ -299,82 +286,77 @@ class Landscape:
         fitted = (self._on_sites @ by_period.T).T / self._on_sites.power(2).sum(axis=1)
         return np.asarray(np.repeat(fitted, self._groups, axis=0).ravel())
 
-    def _terms(self, point: Point) -> Iterator[_Term]:
+    def derivatives(self, point: Point) -> Derivatives:
+        """Those of the point's value. They are kept for as long as the point is."""
+        if point not in self._derivatives:
+            self._derivatives[point] = Derivatives(point.parameters, list(self._terms(point)))
+        return self._derivatives[point]
+
+    def _terms(self, point: Point) -> Iterator[Term]:
         revenues = self.cases.totals([each.revenue for each in point.equilibria])
         too_little = (revenues < self.bounds.min_revenue).astype(float)
         too_much = (revenues > self.bounds.max_revenue).astype(float)
         on_revenue = self.pricing.revenue_weight + REVENUE_PENALTY * (too_little - too_much)
         for index, case in enumerate(self.cases.members):
-            if point.emphasis[case.scenario] < _NEGLIGIBLE:
-                continue
             weight = case.weight * self.cases.stretch[case.scenario]
-            benefit = weight * (1 - self.pricing.revenue_weight)
-            revenue = weight * on_revenue[case.scenario] * benefit_per_money(case.problem)
-            yield _Term(index, case.scenario, point.sensitivity_of(index), benefit, revenue, weight)
-
-    def _scenario_gradients(self, point: Point) -> FloatArray:
-        slopes = np.zeros((point.emphasis.size, self.site.size))
-        for term in self._terms(point):
-            equilibrium = point.equilibria[term.case]
-            handling = self._handling(term, equilibrium) * (equilibrium.layer_toll != 0)
-            by_layer = term.sensitivity.layer_gradient(term.benefit, term.revenue, handling)
-            slopes[term.scenario] -= by_layer.ravel() @ self._paid[term.case]
-        return slopes
-
-    def _handling(self, term: _Term, equilibrium: Assignment) -> float:
-        cost = self.pricing.cost_per_transaction * benefit_per_money(equilibrium.problem)
-        return term.weight * cost
+            money = weight * benefit_per_money(case.problem)
+            is_charged = point.equilibria[index].layer_toll != 0
+            yield Term(
+                case.scenario,
+                point.sensitivities[index],
+                self._paid[index],
+                benefit=weight * (1 - self.pricing.revenue_weight),
+                revenue=money * on_revenue[case.scenario],
+                handling=money * self.pricing.cost_per_transaction * is_charged,
+            )
 
     def gradient(self, point: Point) -> FloatArray:
         """The value's derivative in every parameter."""
-        return np.asarray(point.emphasis @ self._scenario_gradients(point))
+        return np.asarray(point.emphasis @ self.derivatives(point).slopes)
 
     def hessian(self, point: Point, chosen: IntArray) -> FloatArray:
         """Gauss-Newton's, among these parameters, made positive definite."""
-        hessian = np.zeros((chosen.size, chosen.size))
-        for term in self._terms(point):
-            directions = self._paid[term.case][:, chosen]
-            own = term.sensitivity.layer_curvature(directions, term.benefit, term.revenue)
-            hessian += point.emphasis[term.scenario] * own
-        slopes = self._scenario_gradients(point)[:, chosen]
-        slope = point.emphasis @ slopes
+        own = self.derivatives(point)
+        curvature = own.curvature(chosen, point.emphasis)
+        return self.completed(curvature, own.slopes, point.emphasis, chosen)
+
+    def completed(
+        self, curvature: FloatArray, slopes: FloatArray, emphasis: FloatArray, chosen: IntArray
+    ) -> FloatArray:
+        """The Hessian that goes with the scenarios' weighted curvature, and with their slopes."""
+        slopes = slopes[:, chosen]
+        slope = emphasis @ slopes
+        hessian = (curvature + curvature.T) / 2
         if self.cases.takes_worst:  # a step that favours one scenario soon makes another the worst
             spread = slopes - slope
             width = self.softness * self.cases.mean_gain
-            hessian += spread.T @ (point.emphasis[:, np.newaxis] * spread) / width
+            hessian += spread.T @ (emphasis[:, np.newaxis] * spread) / width
         # Where flows don't respond, this keeps a step to about the cost of a trip.
         reach = self.typical[chosen]
         steepest = np.abs(slope * reach).max(initial=0.0) + _LEAST_SLOPE * self.scale
         floor = steepest / reach**2 + _RIDGE * np.abs(hessian.diagonal())
-        return np.asarray((hessian + hessian.T) / 2 + np.diag(floor))
+        return np.asarray(hessian + np.diag(floor))
 
     def unseen_curvature(self, point: Point) -> FloatArray:
-        """By parameter, the net benefit that a unit of it takes from those who would pay."""
-        paying = np.zeros(self.site.size)
-        for term in self._terms(point):
-            equilibrium = point.equilibria[term.case]
-            vehicles = transactions(equilibrium, everywhere=True).ravel()
-            weight = point.emphasis[term.scenario] * term.weight
-            paying += weight * benefit_per_money(self.problem) * (vehicles @ self._paid[term.case])
+        """By parameter, a guess at the curvature from routes that are not yet in use."""
+        paying = sum(vehicles @ paid for vehicles, paid in self._passing(point))
         return np.asarray(_DIVERSION * paying / self.typical)
-
-    def rough_curvature(self, point: Point, random: np.random.Generator) -> FloatArray:
-        """An estimate of the Hessian's diagonal in every parameter, from random probes."""
-        curvature = np.zeros(self.site.size)
-        for term in self._terms(point):
-            probes = self._paid[term.case].T @ term.sensitivity.layer_probes(_PROBES, random)
-            curvature += point.emphasis[term.scenario] * term.weight * (probes**2).sum(axis=1)
-        return curvature
 
     def entry_cost(self, point: Point) -> FloatArray:
         """By parameter, what running costs add to the value as soon as it is not zero."""
         cost = self._surcharge[self.site] / self.levels
-        for term in self._terms(point):
-            equilibrium = point.equilibria[term.case]
-            if handling := point.emphasis[term.scenario] * self._handling(term, equilibrium):
-                vehicles = transactions(equilibrium, everywhere=True).ravel()
-                cost = cost + handling * (vehicles @ (self._paid[term.case] != 0))
+        if self.pricing.cost_per_transaction:
+            charged = sum(vehicles @ (paid != 0) for vehicles, paid in self._passing(point))
+            cost = cost + self.pricing.cost_per_transaction * charged
         return np.asarray(cost)
+
+    def _passing(self, point: Point) -> Iterator[tuple[FloatArray, csr_array]]:
+        """Each case's vehicles by layer and link, weighted as their money is, and what they pay."""
+        cases = zip(self.cases.members, point.equilibria, self._paid, strict=True)
+        for case, equilibrium, paid in cases:
+            weight = (point.emphasis * self.cases.stretch)[case.scenario] * case.weight
+            vehicles = transactions(equilibrium, everywhere=True).ravel()
+            yield weight * benefit_per_money(case.problem) * vehicles, paid
 
     def descend(self, start: Point, chosen: IntArray, steps: int, tolerance: float) -> Point:
         """The best point met by `descend`, within the parameters' own bounds."""

@@ -6,15 +6,26 @@ has the best toll of every parameter that is in, and the slope of every one that
 diagonal has their curvatures, given that all the other tolls adapt. So column² / 2·diagonal is
 what it would gain to add a parameter, or lose to drop it. A link in series with a tolled one
 promises nothing, however steep its own slope.
+
+One point's derivatives know only the routes that are in use there, and mislead over any long step.
+So the model is a weighted mean of its own and those of other points, each carried to this one.
 """
 
+from collections.abc import Sequence
+from typing import TypeAlias
+
 import numpy as np
+from scipy.linalg import blas
 
 from toll_opt.network.arrays import BoolArray, FloatArray, IntArray
+from toll_opt.solvers.second_best.derivatives import Derivatives
 from toll_opt.solvers.second_best.landscape import Landscape, Point
 
-_SHORTLIST = 150  # free sites in the model, beside a few for each that is to be added
-_SHORTLIST_PER_SITE = 6
+Blend: TypeAlias = Sequence[tuple[float, Derivatives]]  # with weights that sum to 1
+
+_SHORTLIST = 100  # free sites in the model, beside a few for each that is to be added
+_SHORTLIST_PER_SITE = 4
+_WORK = 0.2  # for each point in the blend, beside that of solving one
 _FLATTEST = 1e-3  # of the mean curvature: a site that responds less is not shortlisted for that
 
 
@@ -26,7 +37,7 @@ def shortlist(
     may_move &= ~landscape.tolled(point.parameters)[landscape.site]
     promise = np.bincount(landscape.site, may_move)
     if np.count_nonzero(promise) > most:
-        curvature = landscape.rough_curvature(point, random)
+        curvature = landscape.derivatives(point).rough_curvature(point.emphasis, random)
         curvature += _FLATTEST * (curvature.mean() or 1.0)
         promise = np.bincount(landscape.site, may_move * slope**2 / curvature)
         promise[np.argsort(-promise, kind="stable")[most:]] = 0.0
@@ -42,19 +53,23 @@ class LocalModel:
         point: Point,
         random: np.random.Generator,
         *,
+        blend: Blend = (),
         to_add: int = 0,
         damping: float = 0.0,
         at_rest: bool = False,
     ) -> None:
         """
         Args:
+            blend: by default the point's own derivatives alone.
             to_add: about how many sites will be added, if any.
             damping: raises each curvature by this share, and so shortens the steps.
             at_rest: the point's tolls are at their best, so a slope in them is one side of a kink.
         """
         self._landscape = landscape
         self._random = random
-        slope = landscape.gradient(point)
+        blend = blend or [(1.0, landscape.derivatives(point))]
+        slopes = np.sum([weight * own.slopes_at(point.parameters) for weight, own in blend], axis=0)
+        slope = point.emphasis @ slopes
         tolled = landscape.tolled(point.parameters)
         most = _SHORTLIST + _SHORTLIST_PER_SITE * to_add
         listed = tolled | shortlist(landscape, point, slope, most, random) if to_add else tolled
@@ -65,25 +80,27 @@ class LocalModel:
         self._upper = landscape.upper[chosen]
         self._forced = self._by_site((self._lower > 0) | (self._upper < 0)) > 0
         self._entry_cost = landscape.entry_cost(point)[chosen]
-        self._table = self._first_table(point, slope[chosen], damping, at_rest)
+        curvatures = (weight * own.curvature(chosen, point.emphasis) for weight, own in blend)
+        hessian = landscape.completed(np.asarray(sum(curvatures)), slopes, point.emphasis, chosen)
+        hessian[np.diag_indices_from(hessian)] *= 1 + damping
+        self._table = self._first_table(point, slope[chosen], hessian, at_rest)
+        landscape.deadline.spend(_WORK * len(blend) * landscape.point_work)
         self._is_in = np.zeros(chosen.size, bool)
         for parameter in np.flatnonzero(point.parameters[chosen]).tolist():
             self._sweep(parameter)
         self._is_open = tolled[self._sites]
 
     def _first_table(
-        self, point: Point, slope: FloatArray, damping: float, at_rest: bool
+        self, point: Point, slope: FloatArray, hessian: FloatArray, at_rest: bool
     ) -> FloatArray:
         """The Hessian H, beside the b for which the model is ½·xᵀ·H·x − b·x."""
         here = point.parameters[self._chosen]
-        hessian = self._landscape.hessian(point, self._chosen)
         diagonal = np.diag_indices_from(hessian)
-        hessian[diagonal] *= 1 + damping
         # A toll that its bound holds back is put at rest, with a curvature that says its worth.
         held = (here != 0) & np.where(slope < 0, here >= self._upper, here <= self._lower)
         hessian[diagonal] += 2 * np.abs(held * slope / np.where(held, here, 1.0))
         slope = np.where(held | (at_rest & (here != 0)), 0.0, slope)
-        return np.column_stack([hessian, hessian @ here - slope])
+        return np.ascontiguousarray(np.column_stack([hessian, hessian @ here - slope]))
 
     @property
     def booths(self) -> int:
@@ -168,7 +185,7 @@ class LocalModel:
         pivot = table[parameter, parameter]
         row = table[parameter] / pivot
         column = table[:, parameter].copy()
-        table -= np.outer(column, row)
+        blas.dger(-1.0, row, column, a=table.T, overwrite_a=True)  # table −= column·rowᵀ
         table[parameter] = row
         table[:, parameter] = -column / pivot
         table[parameter, parameter] = 1 / pivot
