@@ -18,6 +18,8 @@ NAMES = (
         "export",
         "gradient",
         "frontier",
+        "regional_frontier",
+        "robust",
     ),
     *("dynamic", "simulators", "managed_lane"),
     "express_lanes",

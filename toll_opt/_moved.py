@@ -46,7 +46,7 @@ MODULES = {
 # Module and name as they were: module and name as they are.
 NAMES = {
     "solvers.descent:Landscape": "solvers.second_best.landscape:Landscape",
-    "solvers.descent:Point": "solvers.second_best.landscape:Point",
+    "solvers.descent:Point": "solvers.second_best.point:Point",
     "cli.designs:assign": "cli.assignment:assign",
     "cli.designs:frontier": "cli.second_best:frontier",
     "cli.designs:second_best": "cli.second_best:second_best",

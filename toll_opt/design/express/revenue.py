@@ -15,7 +15,8 @@ from toll_opt.network import Assignment
 from toll_opt.network.arrays import FloatArray
 from toll_opt.network.pricing import Pricing, benefit_per_money
 from toll_opt.solvers.second_best.descent import TIGHT
-from toll_opt.solvers.second_best.landscape import Landscape, Point
+from toll_opt.solvers.second_best.landscape import Landscape
+from toll_opt.solvers.second_best.point import Point
 
 _TIME_FOR_SPEED = 0.2  # of the time: for the least tolls, which are one of the starts
 _TIME_FOR_CLIMBING = 0.8  # of what is then left

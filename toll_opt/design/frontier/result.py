@@ -12,6 +12,7 @@ from toll_opt.design.stress import Stress
 from toll_opt.design.stress.figures import Figures
 from toll_opt.errors import listing
 from toll_opt.network import Assignment, Incidence, Problem
+from toll_opt.network.arrays import FloatArray
 from toll_opt.network.scenarios import Robust
 from toll_opt.results import Result
 
@@ -30,6 +31,7 @@ class FrontierPoint:
         periods: each period's own figures. The point's are their weighted sums.
         running_cost, gain_after_costs: in the unit of the tolls.
         risk: the shares in other scenarios, if the tolls were judged in any.
+        flows: by period name, which is empty without periods, and by link.
     """
 
     booths: int
@@ -47,6 +49,7 @@ class FrontierPoint:
     gain_after_costs: float = 0.0
     risk: Risk = field(default_factory=Risk)
     incidence: Incidence | None = field(default=None, repr=False, compare=False)
+    flows: Mapping[str, FloatArray] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def worst_share(self) -> float | None:
@@ -56,7 +59,7 @@ class FrontierPoint:
     def to_dict(self) -> dict[str, Any]:
         """The fields, with those of `risk` among them, ready for JSON."""
         figures = {each.name: getattr(self, each.name) for each in fields(self)}
-        del figures["risk"]
+        del figures["risk"], figures["flows"]
         figures["incidence"] = self.incidence.to_dict() if self.incidence else None
         return figures | self.risk.to_dict()
 

@@ -32,7 +32,8 @@ from toll_opt.network.pricing import Pricing
 from toll_opt.network.scalars import require_count
 from toll_opt.network.scenarios import Robust, Scenario
 from toll_opt.solvers.first_best.budget import WORK_PER_SECOND, Budget
-from toll_opt.solvers.second_best.landscape import Landscape, Point, is_huge
+from toll_opt.solvers.second_best.landscape import Landscape, is_huge
+from toll_opt.solvers.second_best.point import Point
 from toll_opt.solvers.second_best.subsets import SubsetSearch
 
 _FINAL_SOLVE = 1.2  # a point's last solve, beside the mean of the first ones
@@ -211,6 +212,7 @@ def _point(count: int, appraisal: Appraisal, setting: Setting) -> FrontierPoint:
         running_cost=appraisal.running_cost,
         gain_after_costs=appraisal.gain_after_costs,
         incidence=appraisal.incidence,
+        flows={own.name: tolled.flow for own, tolled in appraisal.periods},
     )
 
 

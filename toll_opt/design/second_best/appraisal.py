@@ -86,14 +86,14 @@ class Appraisal:
     @property
     def charges(self) -> Charges | dict[str, Charges]:
         """The tolls as a stress test takes them."""
-        by_period = {own.name: Charges.of(tolled) for own, tolled in self._periods()}
+        by_period = {own.name: Charges.of(tolled) for own, tolled in self.periods}
         return by_period.get("", by_period)
 
     @cached_property
     def schedule(self) -> dict[str, FloatArray]:
         """Link tolls by period and class, named as in `morning_lorry`; one, unnamed, by default."""
         schedule = {}
-        for reference, equilibrium in self._periods():
+        for reference, equilibrium in self.periods:
             if equilibrium.class_tolls is None:
                 schedule[reference.name] = equilibrium.tolls
                 continue
@@ -116,7 +116,7 @@ class Appraisal:
     @property
     def running_cost(self) -> float:
         """What the booths and the transactions cost, in the unit of the tolls."""
-        charged = sum(own.weight * transactions(tolled).sum() for own, tolled in self._periods())
+        charged = sum(own.weight * transactions(tolled).sum() for own, tolled in self.periods)
         return self.booth_cost + self.pricing.cost_per_transaction * float(charged)
 
     @property
@@ -126,24 +126,24 @@ class Appraisal:
             own.weight
             * (tolled.net_benefit - own.untolled.net_benefit)
             / benefit_per_money(tolled.problem)
-            for own, tolled in self._periods()
+            for own, tolled in self.periods
         )
         return gain - self.running_cost
 
     @property
     def value(self) -> float:
         """`Pricing.value` over all periods, with the cost of the booths."""
-        value = sum(own.weight * self.pricing.value(tolled) for own, tolled in self._periods())
+        value = sum(own.weight * self.pricing.value(tolled) for own, tolled in self.periods)
         return value + benefit_per_money(self.problem) * self.booth_cost
 
     @cached_property
     def incidence(self) -> Incidence:
         """Who wins and who loses, over all periods."""
-        parts = [incidence(own.untolled, tolled) for own, tolled in self._periods()]
+        parts = [incidence(own.untolled, tolled) for own, tolled in self.periods]
         if not self.references[0].name:
             return parts[0]
         tables = []
-        for part, (reference, tolled) in zip(parts, self._periods(), strict=True):
+        for part, (reference, tolled) in zip(parts, self.periods, strict=True):
             table = reference.weight * part.by_group
             if tolled.problem.value_of_time is None:  # a period may have made its trips a class
                 table[_IN_MONEY] *= self.problem.value_of_time or 1.0
@@ -163,9 +163,11 @@ class Appraisal:
                 "revenue": tolled.revenue,
                 "share_of_gain": share_of_gain(tolled, reference.untolled, reference.optimum),
             }
-            for reference, tolled in self._periods()
+            for reference, tolled in self.periods
             if reference.name
         }
 
-    def _periods(self) -> list[tuple[Reference, Assignment]]:
+    @property
+    def periods(self) -> list[tuple[Reference, Assignment]]:
+        """Each period's reference, with its equilibrium under the tolls."""
         return list(zip(self.references, self.equilibria, strict=True))

@@ -27,7 +27,7 @@ _LARGEST_FOR_MINTB = 500_000  # origins × links
 _MINTB_SHARE = 0.06  # of the work
 _MOST_MINTB_WORK = 10 * WORK_PER_SECOND
 _OTHER_WORK = 0.5 * WORK_PER_SECOND  # for each further set of first-best tolls
-_WORK_PER_OTHER = 20 * WORK_PER_SECOND  # of the whole, which earns one more
+_WORK_PER_OTHER = 10 * WORK_PER_SECOND  # of the whole, which earns one more
 _MOST_OTHERS = 12
 _BOOTH_COSTS = (1.0, 1.2)  # the range of the random costs that lead MINTB to other links
 

@@ -10,7 +10,8 @@ from toll_opt.network.arrays import FloatArray
 from toll_opt.solvers.first_best.budget import Budget
 from toll_opt.solvers.second_best.archive import Archive
 from toll_opt.solvers.second_best.descent import ROUGH
-from toll_opt.solvers.second_best.landscape import Landscape, Point, size_of
+from toll_opt.solvers.second_best.landscape import Landscape, size_of
+from toll_opt.solvers.second_best.point import Point
 from toll_opt.solvers.second_best.polish import polish, polish_share, until_interrupted
 
 _CHEAP = 50_000  # origins × links, below which an equilibrium costs next to nothing

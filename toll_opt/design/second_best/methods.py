@@ -33,7 +33,8 @@ from toll_opt.solvers.search.methods import Method
 from toll_opt.solvers.second_best.descent import REVENUE_PENALTY
 from toll_opt.solvers.second_best.global_search import solve_globally
 from toll_opt.solvers.second_best.homotopy import solve_mpec
-from toll_opt.solvers.second_best.landscape import Landscape, Point
+from toll_opt.solvers.second_best.landscape import Landscape
+from toll_opt.solvers.second_best.point import Point
 from toll_opt.solvers.second_best.subsets import SubsetSearch
 
 METHODS = ("gradient", "mpec", "global", *get_args(Method))

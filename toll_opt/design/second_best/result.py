@@ -138,8 +138,7 @@ class SecondBest(Result):
 
     def _toll_table(self, factor: float = 1.0) -> pd.DataFrame:
         appraisal = self.appraisal
-        periods = zip(appraisal.references, appraisal.equilibria, strict=True)
-        columns = {column_name("flow", own.name): tolled.flow for own, tolled in periods}
+        columns = {column_name("flow", own.name): tolled.flow for own, tolled in appraisal.periods}
         for name, tolls in appraisal.schedule.items():
             columns[column_name("toll", name)] = factor * tolls
         return self.problem.network.link_table(columns)

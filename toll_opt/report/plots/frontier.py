@@ -17,6 +17,7 @@ from toll_opt.report.wording import count, number, percent
 _MILESTONES = (0.5, 0.75, 0.9)
 _MAPS = 4
 _ROUND_OFF = 1e-6  # of the gain
+_LOWEST = -0.5  # share on the axis
 _MANY_POINTS = 40  # from which on the markers are small
 _MANY_BOOTHS = 30  # above which the axis may be logarithmic
 
@@ -68,12 +69,27 @@ def frontier_figure(result: Frontier, telling: Sequence[FrontierPoint]) -> Figur
     for point in telling:
         if point.booths != result.first_best_booths:
             _label(axes, point)
+    _risk_and_cost(axes, result)
     _first_best(axes, result.first_best_booths)
     _booth_axis(axes, [*booths, result.first_best_booths or 0])
-    _gain_axes(axes, result, lowest=min(share))
+    _gain_axes(axes, result, lowest=max(min([*share, *_worst_shares(result).values()]), _LOWEST))
     if points:
         axes.legend(loc="lower right", bbox_to_anchor=(0.88, 0.02))
     return figure
+
+
+def _worst_shares(result: Frontier) -> dict[int, float]:
+    return {p.booths: p.worst_share for p in result.points if p.worst_share is not None}
+
+
+def _risk_and_cost(axes: Axes, result: Frontier) -> None:
+    """The worst share of each count, and a line at the count that pays best."""
+    if worst := _worst_shares(result):
+        label = "In the worst scenario"
+        axes.plot(list(worst), list(worst.values()), ".--", color=MUTED, lw=1.2, label=label)
+    if result.best_booths is not None:
+        label = f"Most gain after costs: {count(result.best_booths, 'booth')}"
+        axes.axvline(result.best_booths, color=TOLL, lw=1.2, ls=":", label=label)
 
 
 def _label(axes: Axes, point: FrontierPoint) -> None:
@@ -124,10 +140,12 @@ def _gain_axes(axes: Axes, result: Frontier, lowest: float) -> None:
     axes.grid(axis="y")
     axes.set_axisbelow(True)
     value = result.problem.value_of_time
-    gain = (result.system_optimum.net_benefit - result.user_equilibrium.net_benefit) * (value or 1)
+    untolled, optimum = result.baseline
+    gain = (optimum.net_benefit - untolled.net_benefit) * (value or 1)
+    in_money = value or result.problem.counts_money
     shares = np.linspace(0, 1, 6)
     worth = axes.secondary_yaxis("right")
     worth.set_ticks(shares, [number(share * gain, 3) for share in shares])
-    worth.set_ylabel(f"Gain in net benefit, in {'money' if value else 'units of time'}")
+    worth.set_ylabel(f"Gain in net benefit, in {'money' if in_money else 'units of time'}")
     worth.tick_params(length=0)
     worth.spines["right"].set_visible(False)

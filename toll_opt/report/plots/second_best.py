@@ -11,7 +11,7 @@ from toll_opt.report.wording import count, percent
 @draws(SecondBest)
 def figures(result: SecondBest) -> dict[str, Figure]:
     """One map of the booths, titled with the share of the first-best gain that they win."""
-    tolls = result.equilibrium.tolls
+    tolls = result.appraisal.largest_tolls
     booths = count(int((tolls != 0).sum()), "booth")
     title = f"{booths}: {percent(result.share_of_gain)} of the first-best gain"
     return {"Where the booths are": booth_maps(result.problem, {title: tolls})}

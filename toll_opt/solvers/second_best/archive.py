@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from toll_opt.solvers.second_best.landscape import Landscape, Point
+from toll_opt.solvers.second_best.landscape import Landscape
+from toll_opt.solvers.second_best.point import Point
 
 _WORTH_A_BOOTH = 1e-9  # of the total cost: more booths must gain at least this
 _MEMORY = 6e8  # bytes of flows by origin. Beyond this, the points used longest ago lose theirs.

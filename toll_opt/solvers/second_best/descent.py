@@ -5,14 +5,13 @@ BFGS with a weak Wolfe line search follows such valleys (Lewis and Overton, 2013
 kink teaches it a steep curvature there. It starts from the Gauss-Newton Hessian.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from toll_opt.network.arrays import FloatArray, IntArray
-
-if TYPE_CHECKING:
-    from toll_opt.solvers.second_best.landscape import Landscape, Point
+from toll_opt.network.arrays import BoolArray, FloatArray, IntArray
+from toll_opt.progress import Deadline
+from toll_opt.solvers.second_best.point import Point
 
 # Gains, as shares of the total cost, at which a descent stops.
 ROUGH = 1e-6
@@ -20,7 +19,7 @@ TIGHT = 1e-10
 REVENUE_PENALTY = 20.0  # on each unit of revenue outside its range
 
 _TRIALS = 12  # in one line search
-_ROUGH_TRIALS = 3  # where many descents are tried, and a step that fails teaches enough
+_ROUGH_FAILURES = 3  # in one of many descents, where a step that fails teaches enough
 _REACH = 2.0  # times the last step's length: the first that a rough line search tries
 _ENOUGH_FALL = 1e-4  # Wolfe's first condition: the share of the predicted fall to be reached
 _ENOUGH_FLATTENING = 0.9  # his second: the share of the slope that may be left
@@ -31,6 +30,27 @@ _PACE_STEPS = 2  # the latest steps, whose gain is a descent's pace
 _HOPE = 2.0  # times its pace: the most that a descent is expected still to gain
 
 
+class Surface(Protocol):
+    """What a descent needs of a `Landscape`, which says what each of these is."""
+
+    lower: FloatArray
+    upper: FloatArray
+    scale: float
+    deadline: Deadline
+
+    def at(self, parameters: FloatArray, near: Point | None = None) -> Point:
+        """Solve a point."""
+
+    def gradient(self, point: Point) -> FloatArray:
+        """In every parameter."""
+
+    def hessian(self, point: Point, chosen: IntArray) -> FloatArray:
+        """Among the chosen parameters."""
+
+    def unseen_curvature(self, point: Point) -> FloatArray:
+        """By parameter, what to add to the Hessian's diagonal."""
+
+
 class Box(NamedTuple):
     """Bounds on every parameter."""
 
@@ -39,15 +59,15 @@ class Box(NamedTuple):
 
 
 def descend(
-    landscape: "Landscape",
-    start: "Point",
+    landscape: Surface,
+    start: Point,
     chosen: IntArray,
     steps: int,
     tolerance: float,
     *,
     box: Box | None = None,
     rival: float = np.inf,
-) -> "Point":
+) -> Point:
     """Move the `chosen` parameters, for some steps or until they gain under `tolerance`.
 
     That is a share of the total cost. The descent is given up as soon as its pace leaves it no
@@ -63,7 +83,7 @@ def descend(
 
 
 def newton_step(
-    hessian: FloatArray, slope: FloatArray, at_lower: FloatArray, at_upper: FloatArray
+    hessian: FloatArray, slope: FloatArray, at_lower: BoolArray, at_upper: BoolArray
 ) -> FloatArray:
     """Newton's step among the parameters that it does not push through a bound."""
     free = ~((at_lower & (slope >= 0)) | (at_upper & (slope <= 0)))
@@ -82,7 +102,7 @@ def newton_step(
 class _Descent:
     """The present point with its slope, what has been learnt of the curvature, and the best yet."""
 
-    def __init__(self, landscape: "Landscape", start: "Point", chosen: IntArray, box: Box) -> None:
+    def __init__(self, landscape: Surface, start: Point, chosen: IntArray, box: Box) -> None:
         self.best = start
         self.is_rough = False
         self._length = 1.0
@@ -96,6 +116,7 @@ class _Descent:
         self._hessian += np.diag(landscape.unseen_curvature(start)[chosen])
 
     def run(self, steps: int, least_gain: float, rival: float) -> None:
+        """Take steps until they gain under `least_gain`, or have no hope of reaching `rival`."""
         idle = 0
         values = [self.best.value]
         for _ in range(steps):
@@ -135,14 +156,15 @@ class _Descent:
             self._slope = slope
         return gain
 
-    def _line_search(self, direction: FloatArray) -> tuple["Point", FloatArray | None]:
+    def _line_search(self, direction: FloatArray) -> tuple[Point, FloatArray | None]:
         """The last point that fell enough, with its slope; or else the lowest tried, with none."""
         here = self._point.parameters[self._chosen]
+        failures = 0
         too_short = 0.0
         too_long = np.inf
         length = min(_REACH * self._length, 1.0) if self.is_rough else 1.0
         found: tuple[Point, FloatArray | None] | None = None
-        for _ in range(_ROUGH_TRIALS if self.is_rough else _TRIALS):
+        for _ in range(_TRIALS):
             self._length = length
             wanted = here + length * direction
             reached = np.clip(wanted, self._lower, self._upper)
@@ -159,13 +181,14 @@ class _Descent:
                 if found is None or (found[1] is None and trial.value < found[0].value):
                     found = trial, None
                 too_long = length
-            if self._landscape.deadline.passed:
+                failures += 1
+            if self._landscape.deadline.passed or (self.is_rough and failures == _ROUGH_FAILURES):
                 break
             length = _next_length(too_short, too_long)
         assert found is not None
         return found
 
-    def _try(self, values: FloatArray) -> "Point":
+    def _try(self, values: FloatArray) -> Point:
         parameters = self._point.parameters.copy()
         parameters[self._chosen] = values
         trial = self._landscape.at(parameters, self._point)

@@ -7,8 +7,7 @@ each level and site, level after level.
 
 from collections.abc import Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -22,10 +21,10 @@ from toll_opt.network.arrays import BoolArray, FloatArray, IntArray
 from toll_opt.network.pricing import Pricing, benefit_per_money, transactions
 from toll_opt.progress import Deadline
 from toll_opt.solvers.engine.assign import assign
-from toll_opt.solvers.engine.sensitivity import Sensitivity
 from toll_opt.solvers.second_best.cases import Case, Cases
 from toll_opt.solvers.second_best.derivatives import Derivatives, Term
 from toll_opt.solvers.second_best.descent import REVENUE_PENALTY, descend
+from toll_opt.solvers.second_best.point import Point
 
 SOFTNESS = 0.01  # of the gain: how far from the worst scenario another still steers the search
 _REVENUE_TOLERANCE = 1e-8  # of the total cost
@@ -73,45 +72,6 @@ def equilibrium_work(problem: Problem) -> float:
 def gaps_for(problem: Problem) -> Gaps:
     """How tightly to solve a problem of this size."""
     return next(gaps for most, gaps in _GAPS if size_of(problem) <= most)
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """Parameters, each case's equilibrium, and their value with any penalty.
-
-    Attributes:
-        equilibria: empty in a point that is kept only as a record.
-        value: infinite if an equilibrium failed.
-        emphasis: how much each scenario counts in the value.
-        by_scenario: each scenario's own value.
-    """
-
-    parameters: FloatArray
-    equilibria: tuple[Assignment, ...]
-    value: float
-    feasible: bool
-    emphasis: FloatArray = field(default_factory=lambda: np.ones(1))
-    by_scenario: FloatArray | None = None
-
-    @property
-    def equilibrium(self) -> Assignment:
-        """That of the first case, which mostly is the only one."""
-        return self.equilibria[0]
-
-    @property
-    def sensitivity(self) -> Sensitivity:
-        """That of the first case."""
-        return self.sensitivities[0]
-
-    @cached_property
-    def sensitivities(self) -> list[Sensitivity]:
-        """Each case's, worked out when first asked for."""
-        return [Sensitivity(equilibrium) for equilibrium in self.equilibria]
-
-    @property
-    def rank(self) -> tuple[bool, float]:
-        """Less is better, and any feasible point beats all others."""
-        return not self.feasible, self.value
 
 
 class Landscape:

@@ -8,7 +8,8 @@ import numpy as np
 from toll_opt import progress
 from toll_opt.solvers.second_best.archive import Archive
 from toll_opt.solvers.second_best.descent import ROUGH, TIGHT, descend
-from toll_opt.solvers.second_best.landscape import Landscape, Point
+from toll_opt.solvers.second_best.landscape import Landscape
+from toll_opt.solvers.second_best.point import Point
 from toll_opt.solvers.second_best.prices import PriceSearch
 
 _SHARE = 0.1
@@ -36,7 +37,7 @@ def polish(
         archive = _priced(landscape, archive, counts, random)
     else:
         with until_interrupted():
-            _settle(landscape, archive, counts)
+            _descend_tightly(landscape, archive, counts)
     return {count: archive.best(count) for count in counts}
 
 
@@ -49,7 +50,7 @@ def until_interrupted() -> Iterator[None]:
         progress.interrupt()
 
 
-def _settle(landscape: Landscape, archive: Archive, counts: Sequence[int]) -> None:
+def _descend_tightly(landscape: Landscape, archive: Archive, counts: Sequence[int]) -> None:
     """Descend tightly from the best point of each count, on its own sites."""
     for steps in _STEPS:
         for count in counts:

@@ -18,7 +18,8 @@ from toll_opt.network.arrays import FloatArray, IntArray
 from toll_opt.network.pricing import nearest_price, price_above, price_below
 from toll_opt.solvers.second_best.archive import Archive
 from toll_opt.solvers.second_best.descent import ROUGH, Box, descend
-from toll_opt.solvers.second_best.landscape import Landscape, Point
+from toll_opt.solvers.second_best.landscape import Landscape
+from toll_opt.solvers.second_best.point import Point
 from toll_opt.solvers.second_best.quadratic import shortlist
 
 _BATCH = 0.25  # of the tolls that are not yet on prices
@@ -62,7 +63,7 @@ class PriceSearch:
             moving = chosen[(box.lower < box.upper)[chosen]]
             point = landscape.at(parameters, point)
             point = descend(landscape, point, moving, _DIVE_STEPS, ROUGH, box=box)
-        return self._settled(point)
+        return self._kept(point)
 
     def climb(self, point: Point, count: int) -> Point:
         """Move to neighbouring prices, with at most so many booths, for as long as that gains."""
@@ -71,7 +72,7 @@ class PriceSearch:
             better = self._better_neighbour(point, count)
             if better is None:
                 break
-            point = self._settled(better)
+            point = self._kept(better)
         return point
 
     def _off_prices(self, parameters: FloatArray) -> IntArray:
@@ -92,7 +93,7 @@ class PriceSearch:
             value > 0, box.upper[which], np.minimum(box.upper[which], least)
         )
 
-    def _settled(self, point: Point) -> Point:
+    def _kept(self, point: Point) -> Point:
         """Keep a point that is on prices, after whatever descent they leave room for."""
         landscape = self._landscape
         if not self._rules.step:

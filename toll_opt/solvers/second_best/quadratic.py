@@ -19,7 +19,8 @@ from scipy.linalg import blas
 
 from toll_opt.network.arrays import BoolArray, FloatArray, IntArray
 from toll_opt.solvers.second_best.derivatives import Derivatives
-from toll_opt.solvers.second_best.landscape import Landscape, Point
+from toll_opt.solvers.second_best.landscape import Landscape
+from toll_opt.solvers.second_best.point import Point
 
 Blend: TypeAlias = Sequence[tuple[float, Derivatives]]  # with weights that sum to 1
 

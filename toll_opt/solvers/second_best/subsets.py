@@ -24,7 +24,8 @@ from toll_opt.solvers.first_best.budget import Budget
 from toll_opt.solvers.second_best.archive import Archive
 from toll_opt.solvers.second_best.derivatives import Derivatives
 from toll_opt.solvers.second_best.descent import ROUGH, descend
-from toll_opt.solvers.second_best.landscape import Landscape, Point
+from toll_opt.solvers.second_best.landscape import Landscape, size_of
+from toll_opt.solvers.second_best.point import Point
 from toll_opt.solvers.second_best.polish import polish, polish_share, until_interrupted
 from toll_opt.solvers.second_best.quadratic import LocalModel
 from toll_opt.solvers.second_best.walk import FIRST_BATCH, Walk, rungs
@@ -36,21 +37,26 @@ _WAVE = 2  # times its count: the most booths that a shake adds
 _SMALL = 2  # booths, up to which a shake moves them one at a time
 _WAVE_NOISE = 0.3  # as `_NOISE`, for larger shakes
 _WAVE_PULLS = (-1.5, 0.3)  # the powers of ten between which a shake's pull is drawn
+_WAVES_AMONG_MANY = 0.1  # how often such a shake is made if the next counts are wanted too
+_WORTH_SPREADING = 5e-4  # of the gain
+_LARGE = 500_000  # origins × links, beyond which the largest marginal-cost tolls are not tried
 _STAY = 3  # steps at a count that was asked for, unless its neighbours were too
 _PASSING_STEPS = 2  # of descent, at a count that nobody asked for
 _STEPS = 25  # at the others, for as long as the point may become the best
 _DAMPINGS = (1.0, 10.0)  # tried in turn, if a batch of the first pass gains nothing
 _FEW_SITES = 150  # up to which a descent on all of them is a start for pruning
-_NEAR_THE_TOP = 0.75  # of the first-best count, from where other first-best tolls are tried too
+_EVERY_FEW = 3  # counts, at which each further set of first-best tolls is tried
 _NEIGHBOURS = (-2, -1, -1, 0, 0, 0, 1, 2)  # where a shake starts, in booths from its count
 _FEW_COUNTS = 4  # with fewer asked for, the two above each are kept up too, as starts
 _NOISE = 1.0  # the spread of the lognormal factor on each site's promise in a shake
+_BY_BEACON = 0.6  # how often the model that adds one site has the beacon in its blend
+_BEACON_WEIGHTS = (0.05, 0.5)
 _LEAP = 0.45  # how often one site is added at a guessed toll, rather than by the model
 _FROM_ARCHIVE = 0.7  # how often that guess is another count's toll, not the marginal-cost one
 _SIZE_BIAS = 0.3  # the power of a guessed toll with which its site's chance grows
 _GUESS_RANGE = (0.5, 1.5)  # of the factor on a guessed toll
 _SMALL_GUESS = 0.1  # of a trip's cost: the most that is guessed for a site that nobody tolls
-_DROPS_TRIED = 3  # the least missed sites, whose loss is measured and not just estimated
+_DROPS_TRIED = 4  # the least missed sites, whose loss is measured and not just estimated
 _PATIENCE = 5  # shakes for each site without any gain, after which the search ends early
 _AT_THE_OPTIMUM = 1e-9  # of the total cost
 
@@ -76,6 +82,7 @@ class SubsetSearch:
         is_own = [each.problem for each in optima] == [c.problem for c in landscape.cases.members]
         self._near_optimum = replace(landscape.origin, equilibria=tuple(optima) if is_own else ())
         self._forced = landscape.tolled(landscape.origin.parameters)
+        self._gain = landscape.cases.mean_gain
         self._beacon: Derivatives | None = None
         self._wanted: list[int] = []
         simple = len(landscape.cases.members) == 1 and not landscape.pricing.revenue_weight
@@ -132,36 +139,62 @@ class SubsetSearch:
         """Go on to more booths than are wanted, and come back down through every count."""
         walk.climb(_OVERGROWTH * max(counts))
         walk.step(_OVERGROWTH * max(counts))
-        self._come_down(walk, min(counts), settle=False)
+        self._come_down(walk, min(counts), tune=False)
 
-    def _come_down(self, walk: Walk, goal: int, settle: bool = True) -> None:
+    def _come_down(self, walk: Walk, goal: int, tune: bool = True) -> None:
         """Stop at each wanted count on the way to `goal`."""
         for count in reversed([each for each in self._wanted if goal <= each <= walk.booths]):
             self._report("removing booths", count)
             walk.come_down(count)
             point = walk.stay(count, 0 if count + 1 in self._wanted else _STAY)
-            if settle:
-                walk.point = self._settle(point)
+            if tune:
+                walk.point = self._tune_levels(point)
 
     def _prune(self, counts: Sequence[int], sources: Sequence[FloatArray]) -> None:
         landscape = self._landscape
         if landscape.deadline.passed:
             return
         if sources:
-            start = landscape.at(sources[0], landscape.origin)
+            self._thin_out(landscape.at(sources[0], landscape.origin), min(counts))
         elif len(landscape.bounds.names) <= _FEW_SITES:
             every = np.arange(landscape.site.size)
-            start = descend(landscape, landscape.origin, every, _STEPS, ROUGH)
-        else:
+            self._thin_out(descend(landscape, landscape.origin, every, _STEPS, ROUGH), min(counts))
+        elif size_of(landscape.problem) > _LARGE:
             return
-        self._come_down(self._walk(self._archive.keep(start), pull=0.0), min(counts))
-        for tolls in *sources[:1], self._marginal:
+        for tolls in sources[:1]:
             self._keep_largest(tolls, counts)
-        for tolls in sources[1:]:  # near the top, no swap leads from one such set to another
-            top = landscape.booths(sources[0])
-            self._keep_largest(tolls, [count for count in counts if count >= _NEAR_THE_TOP * top])
+        self._keep_largest(
+            self._marginal, counts[:: 1 if len(counts) < _FEW_COUNTS else _EVERY_FEW]
+        )
+        for turn, tolls in enumerate(sources[1:]):  # no swap leads from one such set to another
+            self._keep_largest(tolls, counts[turn % _EVERY_FEW :: _EVERY_FEW])
         for count in reversed(self._wanted):
-            self._drop(self._archive.solved(count + 1), count, noise=0.0)
+            self._spread(count)
+
+    def _thin_out(self, start: Point, goal: int) -> None:
+        """Work down from a point with many booths: one at a time, where each count is wanted."""
+        point = self._archive.keep(start)
+        booths = self._landscape.booths(point.parameters)
+        while booths - 1 in self._wanted and not self._is_stuck(point):
+            self._report("removing booths", booths)
+            booths -= 1
+            point = self._drop(point, booths, noise=0.0)
+        self._come_down(self._walk(point, pull=0.0), goal)
+
+    def _spread(self, count: int) -> None:
+        """Offer a count's best point to its neighbours, and theirs on, for as long as they gain."""
+        for way in -1, 1:
+            other = count + way
+            while other in self._wanted and not self._landscape.deadline.passed:
+                before = self.best(other).value
+                start = self._archive.solved(other - way)
+                if way < 0:
+                    self._drop(start, other, noise=0.0)
+                else:
+                    self._add(start, other, noise=0.0)
+                if before - self.best(other).value <= _WORTH_SPREADING * self._gain:
+                    break
+                other += way
 
     def _keep_largest(self, tolls: FloatArray, counts: Iterable[int]) -> None:
         """For each count, descend from the largest of these parameters."""
@@ -174,7 +207,7 @@ class SubsetSearch:
             self._report("largest tolls", count)
             kept = np.zeros(size.size, bool)
             kept[order[np.cumsum(landscape.bounds.booths[order]) <= count]] = True
-            self._settle(landscape.at(tolls * kept[landscape.site], self._archive.best(count)))
+            self._tune_levels(landscape.at(tolls * kept[landscape.site], self._archive.best(count)))
 
     def _shake(self, counts: Sequence[int]) -> None:
         landscape = self._landscape
@@ -187,7 +220,10 @@ class SubsetSearch:
             for count in self._random.permutation(unfinished).tolist():
                 if not landscape.deadline.passed:
                     self._report("swapping booths", count)
+                    value = self.best(count).value
                     self._swap(count)
+                    if value - self.best(count).value > _WORTH_SPREADING * self._gain:
+                        self._spread(count)
             gain = before - sum(self.best(count).value for count in counts)
             idle = 0 if gain > ROUGH * landscape.scale else idle + len(unfinished)
 
@@ -199,7 +235,8 @@ class SubsetSearch:
         """One shake: from this count's best point or a neighbour's, up a little, and back down."""
         random = self._random
         extra = round((_WAVE * count) ** random.random())
-        if extra > _SMALL:
+        has_neighbours = count - 1 in self._wanted or count + 1 in self._wanted
+        if extra > _SMALL and not (has_neighbours and random.random() > _WAVES_AMONG_MANY):
             pull = 10 ** random.uniform(*_WAVE_PULLS)
             walk = self._walk(self._archive.solved(count), pull, _WAVE_NOISE)
             walk.climb(count + extra)
@@ -216,17 +253,21 @@ class SubsetSearch:
             booths = self._landscape.booths(point.parameters)
             point = self._drop(point, max(booths - 1, count), _NOISE)
 
-    def _add(self, point: Point, count: int) -> Point:
+    def _add(self, point: Point, count: int, noise: float = _NOISE) -> Point:
         """Toll more sites, of those that promise a gain, up to this many booths."""
         landscape = self._landscape
         to_add = count - landscape.booths(point.parameters)
         if to_add <= 0 or self._is_stuck(point):
             return point
-        model = LocalModel(landscape, point, self._random, to_add=to_add, at_rest=True)
-        model.resize(count, _NOISE)
+        blend = []
+        if self._beacon and self._random.random() < _BY_BEACON:
+            weight = self._random.uniform(*_BEACON_WEIGHTS)
+            blend = [(1 - weight, landscape.derivatives(point)), (weight, self._beacon)]
+        model = LocalModel(landscape, point, self._random, blend=blend, to_add=to_add, at_rest=True)
+        model.resize(count, noise)
         if not (landscape.tolled(model.parameters) & ~landscape.tolled(point.parameters)).any():
             return point
-        return self._settle(landscape.at(model.parameters, point))
+        return self._tune_levels(landscape.at(model.parameters, point))
 
     def _leap(self, point: Point) -> Point:
         """Toll one more site, at a toll that serves well elsewhere.
@@ -247,7 +288,7 @@ class SubsetSearch:
         chance = np.abs(guess) ** _SIZE_BIAS * is_free * random.random(guess.size)
         is_new = landscape.site == landscape.site[chance.argmax()]
         parameters = np.where(is_new, guess * random.uniform(*_GUESS_RANGE), point.parameters)
-        return self._settle(landscape.at(parameters, point))
+        return self._tune_levels(landscape.at(parameters, point))
 
     def _drop(self, point: Point, count: int, noise: float) -> Point:
         """Free the sites that are least missed, down to this many booths."""
@@ -258,7 +299,7 @@ class SubsetSearch:
         model = LocalModel(landscape, point, self._random, at_rest=True)
         if to_drop > 1:
             model.resize(count, noise / 2)
-            return self._settle(landscape.at(model.parameters, point))
+            return self._tune_levels(landscape.at(model.parameters, point))
         starts = []
         for place in model.least_missed(noise)[:_DROPS_TRIED].tolist():
             site, adapted = model.without(place)
@@ -266,9 +307,9 @@ class SubsetSearch:
         if not starts:
             return point
         trials = (landscape.at(start, point) for start in starts)
-        return self._settle(min(trials, key=lambda trial: trial.value))
+        return self._tune_levels(min(trials, key=lambda trial: trial.value))
 
-    def _settle(self, point: Point) -> Point:
+    def _tune_levels(self, point: Point) -> Point:
         """Descend on the point's own sites, and note the result."""
         landscape = self._landscape
         booths = landscape.booths(point.parameters)

@@ -14,7 +14,8 @@ import numpy as np
 
 from toll_opt.solvers.second_best.archive import Archive
 from toll_opt.solvers.second_best.derivatives import Derivatives
-from toll_opt.solvers.second_best.landscape import Landscape, Point
+from toll_opt.solvers.second_best.landscape import Landscape
+from toll_opt.solvers.second_best.point import Point
 from toll_opt.solvers.second_best.quadratic import Blend, LocalModel
 
 FIRST_BATCH = 8  # sites
