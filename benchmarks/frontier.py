@@ -4,6 +4,7 @@ Each baseline is re-optimised on its links, from its own tolls and from none. MI
 unique, so there are two of them: those at the top of the frontier, and those of another search.
 """
 
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,19 +16,23 @@ from toll_opt.progress import Deadline
 from toll_opt.solvers.second_best.descent import TIGHT
 from toll_opt.solvers.second_best.landscape import Landscape
 
-_SECONDS = {"SiouxFalls": 115, "Anaheim": 480}
+_NETWORKS = ("SiouxFalls", "Anaheim")
+_OTHER_WORK = 5000  # for the other search
 _TIE = 1e-5  # of the first-best gain
 
 
 def run(options: Options) -> Iterator[Row]:
-    for name, seconds in ({"SiouxFalls": 3} if options.quick else _SECONDS).items():
+    for name in _NETWORKS[:1] if options.quick else _NETWORKS:
         problem = options.load(name)
-        found = to.frontier(problem, [1, 2] if options.quick else None, time_limit=seconds)
+        started = time.process_time()
+        limits = {"booths": [1, 2], "work_limit": 500} if options.quick else {}
+        found = to.frontier(problem, stress=False, **limits)
+        seconds = time.process_time() - started
         optimum = found.system_optimum
         sources = {
             "MSCP": optimum.marginal_charge,
             "MINTB": problem.network.link_vector(found.points[-1].tolls),
-            "other MINTB": to.design_tolls(optimum, "mintb", time_limit=min(seconds, 20)).charge,
+            "other MINTB": to.design_tolls(optimum, "mintb", work_limit=_OTHER_WORK, seed=1).charge,
         }
         leads: dict[str, list[float]] = {source: [] for source in sources}
         for point in found.points[1:]:
@@ -41,7 +46,8 @@ def run(options: Options) -> Iterator[Row]:
         for source, lead in leads.items():
             yield {
                 "network": name,
-                "seconds": found.seconds,
+                "processor seconds": seconds,
+                "mean share": found.summary["share_of_gain"].mean(),
                 "counts": len(lead),
                 "baseline": source,
                 "its booths": int(np.count_nonzero(sources[source])),

@@ -17,8 +17,8 @@ def run(options: Options) -> Iterator[Row]:
     pricing = _dearest_links(problem, 10)
     for seed in range(1 if options.quick else 3):
         search = to.Search("evolution", budget=100 if options.quick else 10_000, seed=seed)
-        evolved = to.second_best(problem, pricing, search)
-        descended = to.second_best(problem, pricing, seed=seed)
+        evolved = to.second_best(problem, pricing, search, stress=False)
+        descended = to.second_best(problem, pricing, seed=seed, stress=False)
         gain = evolved.user_equilibrium.total_cost - evolved.system_optimum.total_cost
         target = evolved.total_travel_time + 1e-4 * gain
         theirs, ours = (
@@ -31,11 +31,11 @@ def run(options: Options) -> Iterator[Row]:
             "gradient's total": f"{descended.total_travel_time:.0f}",
             "its solves to reach evolution's": ours,
             "its solves in all": descended.evaluations,
-            "ratio": theirs / ours,
+            "ratio, with all its starts": theirs / (descended.evaluations or np.nan),
         }
     problem = options.load("Anaheim" if options.quick else "Winnipeg")
     found = to.second_best(
-        problem, _dearest_links(problem, 50), time_limit=1 if options.quick else 120
+        problem, _dearest_links(problem, 50), time_limit=1 if options.quick else 120, stress=False
     )
     yield {
         "network": problem.name,

@@ -92,7 +92,8 @@ def _payers(block: Any, problem: Problem, link: str) -> Any:
 
 def add_tolls(block: Any, problem: Problem, pricing: Pricing, parameters: Parameters) -> None:
     """The parameters within their bounds, the tolls they set, and any limit on booths."""
-    names, index = parameters.names, problem.network.link_index
+    names = parameters.names
+    index = problem.network.link_index
     ranges = zip(parameters.lower.tolist(), parameters.upper.tolist(), strict=True)
     bounds = dict(zip(names, ranges, strict=True))
     start = {name: min(max(0.0, lower), upper) for name, (lower, upper) in bounds.items()}
@@ -118,7 +119,8 @@ def add_objective(block: Any, pricing: Pricing, parameters: Parameters, money: f
     net_benefit = block.user_benefit - block.total_cost
     revenue = money * block.revenue
     block.objective = pyo.Expression(expr=-(1 - weight) * net_benefit - weight * revenue)
-    least, most = parameters.min_revenue, parameters.max_revenue
+    least = parameters.min_revenue
+    most = parameters.max_revenue
     if np.isfinite([least, most]).any():
         block.revenue_range = pyo.Constraint(expr=(least, block.revenue, most))
 
@@ -153,7 +155,8 @@ def _add_multipliers(block: Any, problem: Problem) -> Any:
     block.multiplier = pyo.Var(side.names, initialize=0.0)
     block.spare = pyo.Var([side.names[row] for row in unequal], initialize=0.0)
     for row in unequal:
-        name, capped = side.names[row], np.isfinite(side.upper[row])
+        name = side.names[row]
+        capped = np.isfinite(side.upper[row])
         limit = float(side.upper[row] if capped else side.lower[row])
         block.multiplier[name].bounds = block.spare[name].bounds = (
             (0, None) if capped else (None, 0)

@@ -10,6 +10,9 @@ import pyomo.environ as pyo
 from toll_opt.network.arrays import FloatArray
 
 _TANGENTS_A_SEGMENT = 4  # they cost no binary variable, as a knot does
+_BEND_POINTS = 129  # at which a curve is tested for its bend
+_ROUND_OFF = 1e-12  # of its height
+_SHORT_CHORD = 1e-5  # of its range: the length of a chord that stands for a tangent
 
 
 class Curve(NamedTuple):
@@ -21,9 +24,11 @@ class Curve(NamedTuple):
 
 def bend(function: Callable[[FloatArray], FloatArray], knots: FloatArray) -> int | None:
     """1 if convex between the outer knots, −1 if concave, 0 if straight, and None if neither."""
-    heights = function(np.linspace(knots[0], knots[-1], 129))
-    second, noise = np.diff(heights, 2), 1e-12 * np.abs(heights).max()
-    convex, concave = bool((second > noise).any()), bool((second < -noise).any())
+    heights = function(np.linspace(knots[0], knots[-1], _BEND_POINTS))
+    second = np.diff(heights, 2)
+    noise = _ROUND_OFF * np.abs(heights).max()
+    convex = bool((second > noise).any())
+    concave = bool((second < -noise).any())
     return None if convex and concave else convex - concave
 
 
@@ -62,7 +67,7 @@ def _tangents(
 ) -> list[tuple[float, float]]:
     """Slopes and intercepts. Each is a very short chord, moved out by more than it cuts off."""
     spread = [np.linspace(*ends, _TANGENTS_A_SEGMENT, endpoint=False) for ends in pairwise(knots)]
-    step = 1e-5 * (knots[-1] - knots[0])
+    step = _SHORT_CHORD * (knots[-1] - knots[0])
     left = np.minimum(np.concatenate([*spread, knots[-1:]]), knots[-1] - step)
     near, middle, far = (function(left + share * step) for share in (0.0, 0.5, 1.0))
     slope = (far - near) / step

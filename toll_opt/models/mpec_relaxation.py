@@ -19,6 +19,7 @@ from toll_opt.network.paths import least_costs
 from toll_opt.network.pricing import Parameters, Pricing
 
 LARGEST = 400  # origins × links: each takes a binary variable
+_CUT_MARGIN = 1e-7  # of the total cost, against round-off
 
 # For each link's flow and then, under variable demand, each OD pair's trips: increasing points,
 # of which the first and the last bound it.
@@ -28,7 +29,9 @@ Knots = list[FloatArray]
 def first_knots(problem: Problem, pricing: Pricing) -> Knots:
     """Ranges that hold at every equilibrium under the tolls allowed."""
     _require_supported(problem)
-    network, demand, parameters = problem.network, problem.demand, pricing.parameters(problem)
+    network = problem.network
+    demand = problem.demand
+    parameters = pricing.parameters(problem)
     ends = (problem.pair_origin, problem.pair_destination)
     cheapest = network.cost(np.zeros(len(network.links))) + parameters.matrix @ parameters.lower
     try:
@@ -63,7 +66,8 @@ def relaxation(
     Each of the `known` equilibria gives a cut: under any tolls, the equilibrium has no greater
     value of Beckmann's objective than those flows have.
     """
-    block, parameters = new_block(), pricing.parameters(problem)
+    block = new_block()
+    parameters = pricing.parameters(problem)
     add_flows(block, problem)
     add_tolls(block, problem, pricing, parameters)
     block.cost = pyo.Var(problem.network.links)
@@ -79,7 +83,9 @@ def relaxation(
     for other in known:
         flow = dict(zip(problem.network.links, other.flow.tolist(), strict=True))
         paid = sum(toll * flow[link] for link, toll in block.toll.items())
-        block.rows.add(beckmann <= other.objective - other.revenue + paid + 1e-7 * other.total_cost)
+        block.rows.add(
+            beckmann <= other.objective - other.revenue + paid + _CUT_MARGIN * other.total_cost
+        )
     return block
 
 
@@ -95,7 +101,8 @@ def _require_supported(problem: Problem) -> None:
             "The global method takes neither side constraints nor gravity demand, since no bound "
             f"is known on the multipliers of {listing(names)}. Use the MPEC or an outer loop."
         )
-    origins, links = problem.origins.size, len(problem.network.links)
+    origins = problem.origins.size
+    links = len(problem.network.links)
     if origins * links > LARGEST:
         raise TooLargeError(
             f"The global method needs a binary variable for each of {origins:,} origins × "
@@ -124,7 +131,9 @@ def _trips(problem: Problem) -> FloatArray:
 
 def _functions(problem: Problem, k: int) -> list[Any]:
     """A link's cost, total cost and integral; or a pair's inverse demand, spending and benefit."""
-    network, demand, at = problem.network, problem.demand, k - len(problem.network.links)
+    network = problem.network
+    demand = problem.demand
+    at = k - len(problem.network.links)
     if at < 0:
 
         def cost(flow: FloatArray) -> Any:
@@ -143,15 +152,18 @@ def _functions(problem: Problem, k: int) -> list[Any]:
 
 
 def _enclose(block: Any, problem: Problem, knots: Knots, k: int, heights: list[Any]) -> None:
-    variable, functions = knotted(block, problem)[k], _functions(problem, k)
+    variable = knotted(block, problem)[k]
+    functions = _functions(problem, k)
     variable.bounds = float(knots[k][0]), float(knots[k][-1])
     curves = [Curve(*curve) for curve in zip(heights, functions, strict=True)]
     enclose(block.enclosure[k], variable, knots[k], curves)
 
 
 def _add_link_curves(block: Any, problem: Problem, knots: Knots) -> None:
-    links, tolls = problem.network.links, dict(block.toll.items())
-    block.link_cost, block.area = pyo.Var(links), pyo.Var(links)
+    links = problem.network.links
+    tolls = dict(block.toll.items())
+    block.link_cost = pyo.Var(links)
+    block.area = pyo.Var(links)
     for at, link in enumerate(links):
         untolled = block.cost[link] - tolls.get(link, 0.0)
         _enclose(block, problem, knots, at, [untolled, block.link_cost[link], block.area[link]])
@@ -160,7 +172,8 @@ def _add_link_curves(block: Any, problem: Problem, knots: Knots) -> None:
 
 def _add_used_links(block: Any, problem: Problem, parameters: Parameters, knots: Knots) -> None:
     """An origin's flow on a link, or else the link's excess cost, is zero."""
-    network, node = problem.network, problem.network.node_index
+    network = problem.network
+    node = problem.network.node_index
     least, most = np.array([points[[0, -1]] for points in knots]).T
     links = len(network.links)
     cheapest = network.cost(least[:links]) + parameters.matrix @ parameters.lower
@@ -192,7 +205,9 @@ def _add_demand(block: Any, problem: Problem, knots: Knots) -> Any:
     block.worth, block.spending, block.benefit = (pyo.Var(demand.pairs) for _ in range(3))
     block.travels = pyo.Var(demand.pairs, within=pyo.Binary)
     for k, pair in enumerate(demand.pairs, len(problem.network.links)):
-        worth, cost, travels = block.worth[pair], block.potential[pair], block.travels[pair]
+        worth = block.worth[pair]
+        cost = block.potential[pair]
+        travels = block.travels[pair]
         _enclose(block, problem, knots, k, [worth, block.spending[pair], block.benefit[pair]])
         if knots[k][0] > 0:
             travels.fix(1)
@@ -206,10 +221,13 @@ def _add_demand(block: Any, problem: Problem, knots: Knots) -> Any:
 
 def _add_receipts(block: Any, problem: Problem, parameters: Parameters) -> None:
     """Revenue is also Σ toll × flow. McCormick's planes on that tighten the linear relaxation."""
-    lower, upper = parameters.matrix @ parameters.lower, parameters.matrix @ parameters.upper
+    lower = parameters.matrix @ parameters.lower
+    upper = parameters.matrix @ parameters.upper
     block.receipts = pyo.Var(list(block.toll))
     for link, receipts in block.receipts.items():
-        at, toll, flow = problem.network.link_index[link], block.toll[link], block.flow[link]
+        at = problem.network.link_index[link]
+        toll = block.toll[link]
+        flow = block.flow[link]
         for toll_side, toll_end in (-1, float(lower[at])), (1, float(upper[at])):
             for flow_side, flow_end in (-1, flow.lb), (1, flow.ub):
                 plane = toll_end * flow + flow_end * toll - toll_end * flow_end

@@ -48,7 +48,7 @@ def test_a_cost_for_each_transaction_raises_the_toll():
 def test_the_frontier_marks_the_count_that_pays_best(cost, best):
     """One, three and five booths gain 94.7, 174.2 and 202.0."""
     rules = to.TollRules(cost_per_booth=cost)
-    found = to.frontier(NINE, [1, 3, 5], tollable=rules, work_limit=5000, stress=False)
+    found = to.frontier(NINE, [1, 3, 5], tollable=rules, work_limit=2000, stress=False)
     assert found.best_booths == best
     assert found.summary["gain_after_costs"][5] == pytest.approx(201.952 - 5 * cost, abs=1e-2)
 

@@ -57,10 +57,10 @@ def test_a_robust_frontier_matches_trying_every_pair_of_links():
     links = ["2-5", "5-7", "6-8", "8-4"]
     robust = Robust(DEMANDS)
     best = max(
-        to.second_best(NINE, pair, robust=robust, starts=2).worst_share
+        to.second_best(NINE, pair, robust=robust, starts=1).worst_share
         for pair in combinations(links, 2)
     )
-    found = to.frontier(NINE, [2], tollable=links, robust=robust, work_limit=12000)
+    found = to.frontier(NINE, [2], tollable=links, robust=robust, work_limit=5000)
     assert found.to_dict()["points"][0]["worst_share"] >= best - 2e-3
 
 

@@ -19,6 +19,13 @@ from toll_opt.solvers.second_best.homotopy import RELAXATIONS, Homotopy
 _ROUNDS = 40
 _SAMPLES = 16  # equilibria under random tolls, which give the first cuts
 _MARGIN = 1e-5  # every range and cut-off is widened by this share, against the solver's tolerances
+_WORTH_NARROWING = 1e-3  # of the total cost: a gain after which the ranges are narrowed again
+_STILL_NARROWING = 0.8  # the share of the ranges kept, below which another pass is made
+_NARROWEST = 100  # margins: a range that is not narrowed further
+# A relaxation is solved to the larger of these shares of the gap: that asked for, and the present.
+_OF_THE_GOAL = 0.25
+_OF_THE_OPEN_GAP = 0.01
+_NEAREST_KNOTS = 1e-4  # of the largest knot
 
 
 def solve_globally(
@@ -52,14 +59,16 @@ class _Search:
     """The best tolls come from `local`. The knots always enclose every equilibrium as good."""
 
     def __init__(self, local: Homotopy, knots: Knots) -> None:
-        self.local, self.knots = local, knots
+        self.local = local
+        self.knots = knots
         self.known: list[Assignment] = []
         self._bounds = [-np.inf]
 
     @property
     def bound(self) -> float:
         """The best yet. One that some tolls have beaten came from round-off, and is dropped."""
-        value, margin = self.local.value, _MARGIN * self.local.scale
+        value = self.local.value
+        margin = _MARGIN * self.local.scale
         return min(max(bound for bound in self._bounds if bound <= value + margin), value)
 
     def run(self, gap: float) -> None:
@@ -67,15 +76,19 @@ class _Search:
         if local.pricing.booths is None:
             local.descend(local.least, RELAXATIONS)
             self._remember(local.least if local.best is None else local.best)
-        lower, upper = local.parameters.lower, local.parameters.upper
+        lower = local.parameters.lower
+        upper = local.parameters.upper
         for share in np.random.default_rng(0).random((_SAMPLES, lower.size)):
             self._remember(lower + share**2 * (upper - lower))
         narrowed_at = None
         for turn in range(1, _ROUNDS + 1):
             try:
-                if narrowed_at is None or local.value < narrowed_at - 1e-3 * local.scale:
+                if (
+                    narrowed_at is None
+                    or local.value < narrowed_at - _WORTH_NARROWING * local.scale
+                ):
                     narrowed_at = local.value
-                    while self._narrow() < 0.8:
+                    while self._narrow() < _STILL_NARROWING:
                         pass
                 self._bound_and_refine(gap)
             except InfeasibleError:
@@ -96,7 +109,8 @@ class _Search:
             self.known.append(assign(local.problem, tolls=local.parameters.matrix @ point))
 
     def _model(self) -> Any:
-        local, model = self.local, pyo.ConcreteModel()
+        local = self.local
+        model = pyo.ConcreteModel()
         model.mpec = relaxation(local.problem, local.pricing, self.knots, self.known)
         model.objective = pyo.Objective(expr=model.mpec.objective)
         return model
@@ -109,7 +123,8 @@ class _Search:
 
     def _narrow(self) -> float:
         """Cut each range to what the linear relaxation allows. Returns the mean share kept."""
-        local, model = self.local, self._model()
+        local = self.local
+        model = self._model()
         for variable in model.component_data_objects(pyo.Var):
             if variable.is_binary():
                 variable.domain = pyo.UnitInterval
@@ -121,8 +136,9 @@ class _Search:
         kept = []
         for k, variable in enumerate(knotted(model.mpec, local.problem)):
             points = self.knots[k]
-            width, margin = points[-1] - points[0], _MARGIN * (1 + points[-1])
-            if width > 100 * margin and not variable.fixed:
+            width = points[-1] - points[0]
+            margin = _MARGIN * (1 + points[-1])
+            if width > _NARROWEST * margin and not variable.fixed:
                 lower = max(self._least(model, variable) - margin, points[0])
                 upper = min(-self._least(model, -variable) + margin, points[-1])
                 variable.bounds = lower, upper
@@ -141,9 +157,11 @@ class _Search:
 
     def _bound_and_refine(self, gap: float) -> None:
         """Solve the relaxation, try its tolls, and put knots where its flows lie."""
-        local, model = self.local, self._model()
+        local = self.local
+        model = self._model()
         block = model.mpec
-        wanted = max(gap * local.scale / 4, min(local.value - self.bound, local.scale) / 100)
+        open_gap = min(local.value - self.bound, local.scale)
+        wanted = max(gap * local.scale * _OF_THE_GOAL, open_gap * _OF_THE_OPEN_GAP)
         self._keep_bound(self._solve(model, mip_abs_gap=wanted))
         point = local.tidy([variable.value for variable in block.parameter.values()])
         closed = None
@@ -166,6 +184,9 @@ def _refined(knots: FloatArray, point: float) -> FloatArray:
 def _with_knots(knots: FloatArray, more: FloatArray) -> FloatArray:
     """Add those that lie within the range, and not too near another."""
     for point in more:
-        if knots[0] < point < knots[-1] and np.abs(knots - point).min() > 1e-4 * knots[-1]:
+        if (
+            knots[0] < point < knots[-1]
+            and np.abs(knots - point).min() > _NEAREST_KNOTS * knots[-1]
+        ):
             knots = np.sort(np.append(knots, point))
     return knots

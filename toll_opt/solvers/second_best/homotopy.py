@@ -23,6 +23,10 @@ from toll_opt.solvers.engine.assign import assign
 # The equilibrium's gap, as a share of the untolled total cost.
 RELAXATIONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-7, 1e-10)
 REVENUE_TOLERANCE = 1e-7  # as a share of the same
+_LEAST_GAIN = 1e-11  # as a share of the same
+_WORST_GAP = 1e-9  # of an equilibrium that judges tolls
+_FIRST_BARRIER = 0.1  # of the relaxation, for each complementary pair
+_ROUND_OFF = 1e-8  # of a parameter's range
 
 
 def solve_mpec(
@@ -72,8 +76,10 @@ class Homotopy:
     def __init__(
         self, problem: Problem, pricing: Pricing, deadline: Deadline, solvers: Solvers | None
     ) -> None:
-        self.problem, self.pricing = problem, pricing
-        self.deadline, self.solvers = deadline, solvers
+        self.problem = problem
+        self.pricing = pricing
+        self.deadline = deadline
+        self.solvers = solvers
         self.parameters = pricing.parameters(problem)
         self.least: FloatArray = np.clip(0.0, self.parameters.lower, self.parameters.upper)
         self.scale = assign(problem).total_cost or 1.0
@@ -100,11 +106,13 @@ class Homotopy:
         except UnboundedError:  # subsidies on a circuit: there is no equilibrium
             return None
         self._latest = point, found
-        value, miss = self.pricing.value(found), self.parameters.revenue_miss(found.revenue)
+        value = self.pricing.value(found)
+        miss = self.parameters.revenue_miss(found.revenue)
         # Round-off alone must not replace the simpler tolls that came first.
-        better = value < self.value - 1e-11 * self.scale
-        if better and found.relative_gap <= 1e-9 and miss <= REVENUE_TOLERANCE * self.scale:
-            self.best, self.value = point, value
+        better = value < self.value - _LEAST_GAIN * self.scale
+        if better and found.relative_gap <= _WORST_GAP and miss <= REVENUE_TOLERANCE * self.scale:
+            self.best = point
+            self.value = value
         return found
 
     def descend(
@@ -128,7 +136,7 @@ class Homotopy:
         block.relaxation = gap
         # The barrier must start well within the relaxation, or Ipopt forgets where it was.
         options = {
-            "mu_init": 0.1 * gap / len(block.excess),
+            "mu_init": _FIRST_BARRIER * gap / len(block.excess),
             "bound_push": 1e-8,
             "bound_frac": 1e-8,
             "bound_mult_init_method": "mu-based",
@@ -144,10 +152,13 @@ class Homotopy:
 
     def tidy(self, values: Sequence[float]) -> FloatArray:
         """A solver's parameters, with those within round-off of a bound or of zero put there."""
-        lower, upper = self.parameters.lower, self.parameters.upper
+        lower = self.parameters.lower
+        upper = self.parameters.upper
         point = np.clip(values, lower, upper)
         for mark in lower, upper, self.least:
-            near = np.abs(point - mark) <= 1e-8 * np.minimum(upper - lower, np.abs(point).max() + 1)
+            near = np.abs(point - mark) <= _ROUND_OFF * np.minimum(
+                upper - lower, np.abs(point).max() + 1
+            )
             point = np.where(near, mark, point)
         return np.asarray(point)
 

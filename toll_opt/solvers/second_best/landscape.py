@@ -128,13 +128,22 @@ class Landscape:
         self._surcharge = site_cost - self._least_booth_cost * self.bounds.booths
 
         no_toll = np.zeros(self.site.size)
-        self.origin = self.at(
-            no_toll, Point(no_toll, untolled, np.inf, False) if untolled else None
-        )
+        self.origin = self._first_point(no_toll, untolled)
         total_costs = self.cases.totals([each.total_cost for each in self.origin.equilibria])
         self.scale = float(total_costs.mean()) or 1.0
         longest = self._on_sites.max(axis=1).toarray().ravel()
         self.typical = self.origin.equilibrium.trip_value / longest[self.site]
+
+    def _first_point(self, no_toll: FloatArray, untolled: tuple[Assignment, ...]) -> Point:
+        """Equilibria that are at hand serve as they are, unless the bounds force a toll."""
+        if not untolled:
+            return self.at(no_toll)
+        is_solved = all(each.relative_gap <= self._gap and not each.revenue for each in untolled)
+        if not is_solved or np.clip(no_toll, self.lower, self.upper).any():
+            return self.at(no_toll, Point(no_toll, untolled, np.inf, False))
+        point = self.valued(no_toll, untolled)
+        self.values.append(point.value)
+        return point
 
     def _paying_groups(self) -> BoolArray:
         """For each level of a period, whether anybody pays it: an exempt class does not."""

@@ -67,7 +67,11 @@ def _descended(landscape: Landscape, point: Point, steps: int, tolerance: float)
 def _priced(
     landscape: Landscape, unpriced: Archive, counts: Sequence[int], random: np.random.Generator
 ) -> Archive:
-    """Round, for a first answer at every count. Then dive and climb, from two starts in turn."""
+    """Round, for a first answer at every count. Then dive, then climb, and then do both in turn.
+
+    Later dives start from the best prices, set free, or from the best tolls on as many or fewer
+    booths, which leave the climb room to add its own.
+    """
     search = PriceSearch(landscape, random)
     priced = search.archive
     for count in counts:
@@ -81,14 +85,17 @@ def _priced(
                 progress.report(f"Prices: round {turn + 1}, at {count} booths")
                 if landscape.deadline.passed:
                     break
-                if turn % 2:
-                    start = search.climb(priced.solved(count), count)
-                    start = _descended(landscape, start, _RELEASE_STEPS, ROUGH)
+                like = unpriced.best(count)
+                if not turn:
+                    search.dive(unpriced.solved(count))
+                elif turn == 1:
+                    search.climb(priced.solved(count), count, like)
+                elif turn % 3:
+                    start = _descended(landscape, priced.solved(count), _RELEASE_STEPS, ROUGH)
+                    search.climb(search.dive(start, _DIVE_NOISE), count, like)
                 else:
-                    start = unpriced.solved(count)
-                point = search.dive(start, _DIVE_NOISE if turn else 0.0)
-                if turn:
-                    search.climb(point, count)
+                    fewer = int(random.integers(count // 2, count + 1))
+                    search.climb(search.dive(unpriced.solved(fewer), _DIVE_NOISE), count, like)
             gain = before - sum(priced.best(count).value for count in counts)
             idle = 0 if gain > ROUGH * landscape.scale else idle + 1
             turn += 1

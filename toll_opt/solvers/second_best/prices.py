@@ -14,7 +14,7 @@ from math import ceil
 
 import numpy as np
 
-from toll_opt.network.arrays import FloatArray, IntArray
+from toll_opt.network.arrays import BoolArray, FloatArray, IntArray
 from toll_opt.network.pricing import nearest_price, price_above, price_below
 from toll_opt.solvers.second_best.archive import Archive
 from toll_opt.solvers.second_best.descent import ROUGH, Box, descend
@@ -65,11 +65,14 @@ class PriceSearch:
             point = descend(landscape, point, moving, _DIVE_STEPS, ROUGH, box=box)
         return self._kept(point)
 
-    def climb(self, point: Point, count: int) -> Point:
-        """Move to neighbouring prices, with at most so many booths, for as long as that gains."""
+    def climb(self, point: Point, count: int, like: Point) -> Point:
+        """Move to neighbouring prices, with at most so many booths, for as long as that gains.
+
+        A booth may open where the slope promises most, or where the point `like` has one.
+        """
         landscape = self._landscape
         while np.isfinite(point.value) and not landscape.deadline.passed:
-            better = self._better_neighbour(point, count)
+            better = self._better_neighbour(point, count, landscape.tolled(like.parameters))
             if better is None:
                 break
             point = self._kept(better)
@@ -103,12 +106,12 @@ class PriceSearch:
             point = descend(landscape, point, charged, _FREE_STEPS, ROUGH, box=box)
         return self.archive.keep(point)
 
-    def _better_neighbour(self, point: Point, count: int) -> Point | None:
-        """Single moves are all measured, which also corrects the model's estimate for pairs."""
+    def _better_neighbour(self, point: Point, count: int, sites: BoolArray) -> Point | None:
+        """Make every single move that gains. If none does, what they lose ranks the pairs."""
         landscape = self._landscape
         slope = landscape.gradient(point)
-        sites = landscape.tolled(point.parameters)
-        sites = sites | shortlist(landscape, point, slope, _NEW_SITES, self._random)
+        sites = sites | landscape.tolled(point.parameters)
+        sites |= shortlist(landscape, point, slope, _NEW_SITES, self._random)
         chosen = landscape.on_sites(sites)
         place, price = self._moves(point.parameters, chosen)
         which = chosen[place]
@@ -116,18 +119,22 @@ class PriceSearch:
         coupling = landscape.hessian(point, chosen)[np.ix_(place, place)] * np.outer(step, step)
         change = slope[which] * step + coupling.diagonal() / 2
 
+        best = point
+
         def tried(moves: list[int]) -> Point | None:
-            parameters = point.parameters.copy()
+            parameters = best.parameters.copy()
             parameters[which[moves]] = price[moves]
             if landscape.deadline.passed or landscape.booths(parameters) > count:
                 return None
-            return landscape.at(parameters, point)
+            return landscape.at(parameters, best)
 
         for move in np.argsort(change, kind="stable").tolist():
             if trial := tried([move]):
-                if self._gains(trial, point):
-                    return trial
-                change[move] = trial.value - point.value
+                change[move] = trial.value - best.value
+                if self._gains(trial, best):
+                    best = self.archive.keep(trial)
+        if best is not point:
+            return best
         pairs = (tried(pair) for pair in _likeliest_pairs(change, coupling, which))
         trials = zip(range(_PAIRS_TRIED), filter(None, pairs), strict=False)
         return next((trial for _, trial in trials if self._gains(trial, point)), None)
