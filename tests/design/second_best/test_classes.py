@@ -66,7 +66,7 @@ def test_tolls_by_class_reach_what_one_value_of_time_does():
 
 
 def test_five_booths_are_first_best_for_three_classes():
-    found = to.frontier(NINE.replace(classes=CLASSES), [1, 5], work_limit=4000, stress=False)
+    found = to.frontier(NINE.replace(classes=CLASSES), [1, 5], work_limit=1000, stress=False)
     assert found.points[1].total_travel_time == pytest.approx(2253.918, abs=0.01)
     by_class = found.tables()["incidence_by_class"]
     assert by_class["tolls_paid"][5].sum() == pytest.approx(found.points[1].revenue)

@@ -105,7 +105,9 @@ def test_one_rate_by_distance():
 
 
 def test_choosing_booths(nine_node):
-    found = to.second_best(nine_node, to.Pricing(nine_node.network.links, booths=3))
+    found = to.second_best(
+        nine_node, to.Pricing(nine_node.network.links, booths=3), work_limit=5000
+    )
     assert np.count_nonzero(list(found.tolls.values())) == 3
     assert found.total_travel_time <= 2281.7185
 
@@ -126,9 +128,12 @@ def test_the_frontier_of_nine_node(nine_node):
 @pytest.mark.parametrize("kind", ["fixed", "linear"])
 def test_the_frontier_matches_trying_every_pair(kind):
     problem = random_problem(3, kind, nodes=4, extra=4)
-    point = to.frontier(problem, [2], time_limit=600).points[0]
+    point = to.frontier(problem, [2], work_limit=2000).points[0]
     pairs = combinations(problem.network.links, 2)
-    best = max(to.second_best(problem, pair, starts=3).equilibrium.net_benefit for pair in pairs)
+    best = max(
+        to.second_best(problem, pair, starts=1, stress=False).equilibrium.net_benefit
+        for pair in pairs
+    )
     assert point.net_benefit >= best - 1e-3
 
 

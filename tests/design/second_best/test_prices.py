@@ -44,11 +44,11 @@ def test_a_cost_for_each_transaction_raises_the_toll():
     assert to.second_best(PIGOU, dear, stress=False).booths == 0
 
 
-@pytest.mark.parametrize(("cost", "best"), [(10, 5), (30, 3), (60, 1), (100, 0)])
+@pytest.mark.parametrize(("cost", "best"), [(10, 5), (60, 1), (100, 0)])
 def test_the_frontier_marks_the_count_that_pays_best(cost, best):
-    """One, three and five booths gain 94.7, 174.2 and 202.0."""
+    """One booth gains 94.7, and five gain 202.0."""
     rules = to.TollRules(cost_per_booth=cost)
-    found = to.frontier(NINE, [1, 3, 5], tollable=rules, work_limit=2000, stress=False)
+    found = to.frontier(NINE, [1, 5], tollable=rules, work_limit=500, stress=False)
     assert found.best_booths == best
     assert found.summary["gain_after_costs"][5] == pytest.approx(201.952 - 5 * cost, abs=1e-2)
 

@@ -64,6 +64,14 @@ def test_a_robust_frontier_matches_trying_every_pair_of_links():
     assert found.to_dict()["points"][0]["worst_share"] >= best - 2e-3
 
 
+def test_a_robust_design_starts_from_the_first_best_links():
+    problem = NINE.replace(classes=CLASSES)
+    robust = Robust(DEMANDS)
+    fewest = to.design_tolls(to.assign(problem, "so"), "mintb", break_ties=False).toll
+    found = to.second_best(problem, to.TollRules(booths=5), robust=robust, work_limit=1500)
+    assert found.worst_share > to.stress(problem, fewest, DEMANDS).worst_share + 0.05
+
+
 def test_random_scenarios_are_judged_on_a_fresh_sample():
     robust = Robust(to.random_scenarios(3, 0.2), "mean", fresh_draws=8)
     found = to.second_best(NINE, ["5-7"], robust=robust, starts=2)
@@ -154,7 +162,7 @@ def test_a_study_with_everything_is_confirmed_by_stress(tmp_path, command, schem
         assert result.exit_code == 0, result.output
         return json.loads(result.stdout)
 
-    found = answer(*command.split(), "--work-limit", 1500, "--out", tmp_path / "out")
+    found = answer(*command.split(), "--work-limit", 800, "--out", tmp_path / "out")
     design = found["points"][-1] if "points" in found else found
     tolls = [toll for own in design["schedule"].values() for toll in own.values()]
     assert len(design["schedule"]) == 6

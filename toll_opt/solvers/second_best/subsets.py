@@ -155,7 +155,10 @@ class SubsetSearch:
         if landscape.deadline.passed:
             return
         if sources:
-            self._thin_out(landscape.at(sources[0], landscape.origin), min(counts))
+            start = landscape.at(sources[0], landscape.origin)
+            if self._floor == -np.inf:  # they are first-best for the forecast, but that is not all
+                start = descend(landscape, start, self._tolled(start), _STEPS, ROUGH)
+            self._thin_out(start, min(counts))
         elif len(landscape.bounds.names) <= _FEW_SITES:
             every = np.arange(landscape.site.size)
             self._thin_out(descend(landscape, landscape.origin, every, _STEPS, ROUGH), min(counts))
