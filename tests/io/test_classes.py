@@ -12,7 +12,8 @@ from typer.testing import CliRunner
 import toll_opt as to
 from toll_opt.cli import app
 from toll_opt.errors import InputError, InputWarning
-from toll_opt.io import export_tolls, inspect_problem, read_class_tolls
+from toll_opt.io import export_tolls, inspect_problem, read_class_tolls, read_study
+from toll_opt.io.study_scenarios import read_periods
 
 # The fast road takes 10 + x/10 minutes, and the slow one 30.
 ROADS = "link,from,to,time (min),capacity,b,power\nfast,1,2,10,100,1,1\nslow,1,2,30,100,0,1\n"
@@ -310,3 +311,35 @@ def test_classes_go_in_and_flows_by_class_come_out_on_the_command_line(case, tmp
     assert flows[["flow_low", "flow_high"]].to_numpy() == pytest.approx(
         np.array([[20, 60], [120, 0]])
     )
+
+
+EVENING = '[[periods]]\nname = "am"\n[[periods]]\nname = "pm"\ndemand = {}\n'
+
+
+def in_the_evening(path):
+    return vehicles(read_periods(read_study(path))[1].apply(to.load(path)))
+
+
+def test_a_periods_table_has_a_column_for_each_class(study):
+    text = member("car") + member("lorry") + EVENING.format('"pm.csv"')
+    table = "o,d,car,lorry\n1,2,{},{}\n"
+    path = study(text, demand_csv=table.format(1, 2), pm_csv=table.format(120, 20))
+    assert in_the_evening(path) == OWN_TRIPS
+
+
+def test_a_period_has_a_file_for_each_class_that_changes(study):
+    classes = member("car", 'table = "a.csv"') + member("lorry", 'table = "b.csv"')
+    files = {"demand_csv": None, "a_csv": trips(1), "b_csv": trips(20), "pm_csv": trips(120)}
+    assert (
+        in_the_evening(study(classes + EVENING.format('{ car = "pm.csv" }'), **files)) == OWN_TRIPS
+    )
+    for wrong, message in ('"pm.csv"', "demand by class"), ('{ van = "pm.csv" }', "no class 'van'"):
+        with pytest.raises(InputError, match=message):
+            in_the_evening(study(classes + EVENING.format(wrong), **files))
+
+
+def test_a_period_never_keeps_one_classs_morning_in_silence(study):
+    text = member("car", "share = 1") + member("lorry") + EVENING.format('"pm.csv"')
+    table = "o,d,trips,lorry\n1,2,{},{}\n"
+    with pytest.raises(InputError, match="classes lorry take their own part"):
+        in_the_evening(study(text, demand_csv=table.format(1, 2), pm_csv=table.format(120, 20)))

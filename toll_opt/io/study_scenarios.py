@@ -1,18 +1,15 @@
 """A study's `[[scenarios]]`, `[[periods]]` and `[robust]`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from toll_opt.io.reading import Reading, naming
-from toll_opt.io.schema import DemandSection, StudyFile, TableSource
+from toll_opt.io.reading import naming
 from toll_opt.io.section import Count, Section, Whole, validate
 from toll_opt.io.study import Study
-from toll_opt.io.study_problem import study_problem
 from toll_opt.io.study_tables import Layer
-from toll_opt.network import Problem
+from toll_opt.io.study_trips import TripSource, other_trips
 from toll_opt.network.periods import Period
 from toll_opt.network.scenarios import (
     DEFAULT_SCENARIOS,
@@ -30,11 +27,11 @@ _Kind = TypeVar("_Kind", bound=Scenario)
 
 
 class PeriodSection(Section):
-    """One of `[[periods]]`. The keys are those of `Period`, but `demand` is a trip table."""
+    """One of `[[periods]]`. The keys are those of `Period`, but `demand` names files."""
 
     name: str | None = None
     weight: float = 1.0
-    demand: TableSource | list[str] | None = None
+    demand: TripSource | None = None
     demand_factor: float = 1.0
     value_of_time_factor: float = 1.0
     value_of_time_spread: float = 0.0
@@ -126,21 +123,6 @@ def _changes(
             changes = kind(name, **section.model_dump(exclude=_READ_APART))
             if section.demand is not None:
                 with changes.named_in_errors():
-                    other = _with_trips(section.demand, owner, layers, options or {})
+                    other = other_trips(section.demand, owner, layers, options or {})
                 changes = changes.replace(demand=other.demand, sources=other.sources)
         yield section, changes
-
-
-def _with_trips(
-    table: TableSource | list[str],
-    owner: Layer,
-    layers: Sequence[Layer],
-    options: Mapping[str, Any],
-) -> Problem:
-    """The study's problem, read with another trip table under the same demand model."""
-    stated = next((layer for layer in layers if "demand" in layer.file.model_fields_set), owner)
-    model = stated.file.demand.model_dump(exclude_unset=True, exclude={"table", "zones"})
-    demand = DemandSection(table=table, **model)
-    on_top = replace(owner, file=StudyFile(version=1, demand=demand), case=None)
-    reading = Reading.of({**options, "demand_files": None})
-    return study_problem([on_top, *layers], reading, "scenario")
