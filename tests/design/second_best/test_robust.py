@@ -66,10 +66,9 @@ def test_a_robust_frontier_matches_trying_every_pair_of_links():
 
 def test_a_robust_design_starts_from_the_first_best_links():
     problem = NINE.replace(classes=CLASSES)
-    robust = Robust(DEMANDS)
     fewest = to.design_tolls(to.assign(problem, "so"), "mintb", break_ties=False).toll
-    found = to.second_best(problem, to.TollRules(booths=5), robust=robust, work_limit=1500)
-    assert found.worst_share > to.stress(problem, fewest, DEMANDS).worst_share + 0.05
+    found = to.second_best(problem, to.TollRules(booths=5), robust=Robust(), work_limit=3000)
+    assert found.worst_share > to.stress(problem, fewest).worst_share + 0.1
 
 
 def test_random_scenarios_are_judged_on_a_fresh_sample():
