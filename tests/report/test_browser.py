@@ -107,6 +107,7 @@ def test_the_slider_runs_along_the_frontier(seen, designs):
     assert [step["label"] for step in steps] == ["0 booths", "1 booth", "5 booths"]
     for step, point in zip(steps, designs["frontier"].points, strict=True):
         assert {link for link, _ in step["layers"]["Tolls"]} == set(point.tolls)
+        assert bool(step["layers"]["Change in flow"]) == bool(point.tolls)
 
 
 def test_the_slider_runs_through_the_day(seen):

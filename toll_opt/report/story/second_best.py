@@ -71,7 +71,7 @@ def _tolled(result: Frontier, point: FrontierPoint) -> Tolled:
         View(
             period,
             problem.network.link_vector(point.schedule.get(name, point.tolls)),
-            getattr(point, "flows", {}).get(period.name),
+            point.flows.get(period.name),
             payer,
         )
         for period in periods
