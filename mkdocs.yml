@@ -59,6 +59,7 @@ nav:
       - docs/embedding.md
       - docs/oracles.md
       - docs/search.md
+      - docs/evaluate.md
       - docs/solvers.md
   - Methods:
       - Static tolls:
@@ -70,6 +71,7 @@ nav:
           - docs/mpec.md
       - Tolls over time:
           - docs/dynamic.md
+          - docs/dynamic-model.md
           - docs/bottleneck.md
           - docs/delta-tolling.md
           - docs/microsimulation.md

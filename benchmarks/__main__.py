@@ -21,7 +21,7 @@ NAMES = (
         "regional_frontier",
         "robust",
     ),
-    *("dynamic", "simulators", "managed_lane"),
+    *("dynamic", "dynamic_design", "simulators", "managed_lane"),
     "express_lanes",
 )
 

@@ -17,10 +17,13 @@ from toll_opt.design.dynamic import (
     compare_tolls,
     dynamic_gradient,
 )
+from toll_opt.design.evaluation import evaluate
+from toll_opt.design.first_best import compare
 from toll_opt.design.tuning import Search
 from toll_opt.network.dynamic import Conversion
 from toll_opt.oracles.dynamic import Deterministic, DynamicEquilibrium, Logit, TimeOfDayFamily
 from toll_opt.oracles.policies import FixedTolls, LinkTolls, TimeOfDayTolls
+from toll_opt.oracles.vehicles import VehicleOracle
 
 T = TypeVar("T")
 
@@ -33,7 +36,7 @@ UPPER = 15.0  # minutes
 def run(options: Options) -> Iterator[Row]:
     parts = [starts, derivative, sioux_falls]
     if not options.quick:
-        parts += [toll_sets, free_flow, halved_step, anaheim, chicago]
+        parts += [toll_sets, second_opinion, free_flow, halved_step, anaheim, chicago]
     for part in parts:
         yield from part(options)
 
@@ -152,6 +155,20 @@ def toll_sets(options: Options) -> Iterator[Row]:
     yield from _rows("Sioux Falls", result, seconds)
     for name, scheme in result.schemes.items():
         yield {"scheme": name, "top toll": max(scheme.parameters.values())}
+
+
+def second_opinion(options: Options) -> Iterator[Row]:
+    """Static MINSYS in the equilibrium, and in the vehicle model with and without rich and poor."""
+    oracle = _sioux_falls(options)
+    minsys = compare(options.load("SiouxFalls"), ["minsys"]).tolls["minsys"]
+    fine = oracle.problem.replace(time_step=0.25)
+    oracles = {"equilibrium": oracle} | {
+        f"vehicles, {spread}": VehicleOracle(fine, signals=None, values_of_time=spread)
+        for spread in ("equal", "dagum")
+    }
+    summary = evaluate(oracle.problem, minsys, oracles, seeds=5).summary
+    for name, row in summary.xs("tolls", level="policy").iterrows():
+        yield {"static MINSYS in": name, **row.filter(like="_change").to_dict()}
 
 
 def free_flow(options: Options) -> Iterator[Row]:

@@ -81,3 +81,16 @@ def test_a_bad_link_is_named_by_line(study):
         run(study(OWN, LINKS.replace(",30,", ",0,")))
     with pytest.raises(InputError, match="not dynamic"):
         load_dynamic("nine-node")
+
+
+def test_a_study_chooses_booths_from_a_file_of_tolls(study, tmp_path):
+    (tmp_path / "old.csv").write_text("link,toll\nx,2\n")
+    scheme = '[dynamic.schemes.s]\ntolls = "stepped"\ntimes = [0, 5]\nupper = 4\nmax_rate = 0.1\n'
+    settings = 'start = "old.csv"\nsearch = { budget = 10 }\ndeparture = { dispersion = 0.2 }\n'
+    result = run(study(OWN + settings + scheme + "booths = [1, 2]"))
+    one = result.schemes["s, 1 booth"]
+    assert one.started_from == "the given tolls"
+    assert list(one.parameters) == ["x at 0", "x at 5"]
+    assert abs(one.parameters["x at 5"] - one.parameters["x at 0"]) <= 0.5 + 1e-9
+    assert result.gain("s, 2 booths") >= result.gain("s, 1 booth") > 0
+    assert {"frontier", "tolls", "departures"} <= set(result.tables())

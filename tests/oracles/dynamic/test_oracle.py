@@ -15,6 +15,7 @@ from toll_opt.network.dynamic import (
     ScheduleDelay,
     Triangular,
 )
+from toll_opt.network.paths import least_costs
 from toll_opt.oracles.conformance import check_oracle
 from toll_opt.oracles.dynamic import (
     DensityTolls,
@@ -214,3 +215,15 @@ def test_congested_sioux_falls_reaches_its_gap(networks):
     assert outcome.converged
     assert outcome.throughput == pytest.approx(360_600 * 0.45 * 40 / 60)
     assert outcome.total_travel_time / outcome.throughput > 1.2 * 8.81  # the mean at free flow
+
+
+@pytest.mark.parametrize(("name", "unit"), [("Berlin-Friedrichshain", 1 / 60), ("Anaheim", 1)])
+def test_light_traffic_takes_its_free_flow_time(networks, name, unit):
+    static = load(networks / name)
+    light = Conversion(duration=10, demand_scale=0.01, minutes_per_time_unit=unit).apply(static)
+    network = static.network
+    ends = static.pair_origin, static.pair_destination
+    minutes = unit * least_costs(network, network.delay.free_flow_time, *ends)
+    outcome = DynamicEquilibrium(light, period=10).evaluate(FixedTolls())
+    mean = np.average(minutes, weights=static.demand.trips)
+    assert outcome.total_travel_time / outcome.throughput == pytest.approx(mean, rel=0.01)

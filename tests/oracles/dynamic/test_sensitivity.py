@@ -48,15 +48,17 @@ def test_marginal_costs_match_finite_differences(step, relation):
     assert (up - down) / 2 == pytest.approx(np.vdot(marginal * point.split.demand, change), 1e-4)
 
 
-def test_a_vehicle_in_a_queue_costs_the_time_until_it_clears():
-    network = DynamicNetwork("ab", "bc", 2.0, Triangular(1, [30, 10], [900, 50]))
-    demand = DynamicDemand([("a", "c")], [0, 20], 25)
+@pytest.mark.parametrize(("first_capacity", "rate"), [(30, 25), (30, 20), (10, 20)])
+def test_a_vehicle_in_a_queue_costs_the_time_until_it_clears(first_capacity, rate):
+    """At twice the capacity, each step's departures leave in exactly two: a tie in the loader."""
+    network = DynamicNetwork("ab", "bc", 2.0, Triangular(1, [first_capacity, 10], [900, 50]))
+    demand = DynamicDemand([("a", "c")], [0, 20], rate)
     run = DynamicEquilibrium(DynamicProblem(network, demand, time_step=1, horizon=99)).run(
         FixedTolls()
     )
     point = run.load(run.cold_start())
     external = Externality(run, point).effect(point.split.flow, TIME).of_vehicle[0]
-    behind = 25 * (20 - np.arange(0.5, 20))
+    behind = rate * (20 - np.arange(0.5, 20))
     assert external[1:] == pytest.approx(behind[1:] / 10, abs=0.1)
 
 

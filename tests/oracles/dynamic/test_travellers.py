@@ -145,3 +145,12 @@ def test_what_cannot_be_honoured_is_named():
     loaded = nine.network.replace(delay=Preloaded(nine.network.delay, 2.0))
     with pytest.raises(InputError, match="have a preload"):
         Conversion().apply(nine.replace(network=loaded))
+
+
+def test_a_class_pays_its_own_existing_toll():
+    classes = [
+        TravellerClass("visitor", 1.0, share=0.25, existing_tolls={"x": 4}),
+        TravellerClass("resident", 1.0, share=0.75),
+    ]
+    outcome = DynamicEquilibrium(parallel([2, 5], classes=classes)).evaluate(FixedTolls())
+    assert outcome.detail["links"]["vehicles"].tolist() == pytest.approx([450, 150], abs=3)

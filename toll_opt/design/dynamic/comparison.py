@@ -1,5 +1,6 @@
 """Design several kinds of toll on one dynamic problem, each from the best before it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import get_args
@@ -80,7 +81,8 @@ def compare_tolls(
                 notes.append(f"Ctrl-C came before any tolls were found for {name}.")
         value, remarks = _bound(oracle) if bound else (None, [])
         if value is not None or ladder.optimum:
-            ladder.improve_optimum()
+            limits = [each.time_limit or math.inf for each in searches.values()]
+            ladder.improve_optimum(progress.Deadline(max(limits, default=math.inf)))
     return DynamicTolls(
         oracle.problem,
         objective,

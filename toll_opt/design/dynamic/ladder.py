@@ -13,7 +13,7 @@ from toll_opt.design.dynamic.noise import rechecks
 from toll_opt.design.dynamic.optimum import DynamicOptimum, system_optimum
 from toll_opt.design.dynamic.ranking import PathRanking, rank_paths
 from toll_opt.design.dynamic.result import NO_TOLL, Scheme, history_of, loss
-from toll_opt.design.dynamic.schedules import Scheduled, Schedules
+from toll_opt.design.dynamic.schedules import Scheduled, Schedules, without_free_links
 from toll_opt.design.dynamic.scheduling import Descended, descended
 from toll_opt.design.dynamic.tradeoff import revenue_tradeoff
 from toll_opt.design.tuning import Search, tune
@@ -23,7 +23,7 @@ from toll_opt.oracles.dynamic import DynamicEquilibrium, PathTolls, TimeOfDayFam
 from toll_opt.oracles.dynamic.sensitivity import Goal
 from toll_opt.oracles.dynamic.tariff import Tariff
 from toll_opt.oracles.interface import Outcome, Policy, PolicyFamily
-from toll_opt.oracles.policies.fixed import FixedTolls, LinkTolls
+from toll_opt.oracles.policies.fixed import FixedTolls, LinkTolls, TimeOfDayTolls
 from toll_opt.progress import Deadline
 from toll_opt.solvers.backends.access import Solvers
 
@@ -35,7 +35,7 @@ _BUDGET = 30  # equilibria for each parameter, unless the search has a budget
 _MOST_TO_POLISH = 12  # parameters, for a pattern search to follow a descent
 _POLISH_BUDGET = 10  # its equilibria for each of them
 _EXACT = 1e-4  # the relative range of the untolled cost within which it can tell tolls apart
-_MOST_FOR_CHECKS = 0.5  # of a time limit, kept for the fresh equilibria
+_LEAST_FOR_DESIGN = 2.0  # times what the fresh equilibria take: none of this is kept for them
 _FOR_STATIC = 0.2  # of the time that is left
 _FOR_OPTIMUM = 0.4
 
@@ -98,14 +98,12 @@ class Ladder:
             curve = revenue_tradeoff(self.oracle, family, scheme, _budgeted(search, family), caps)
             self.schemes[name] = replace(scheme, tradeoff=curve)
 
-    def improve_optimum(self, deadline: Deadline | None = None) -> None:
+    def improve_optimum(self, deadline: Deadline) -> None:
         """Descend from the cheapest equilibrium so far, unless the optimum is below it."""
         start = max((outcome for _, outcome in self._solved.values()), key=_welfare)
         if progress.interrupted() or (self.optimum and self.optimum.total_cost <= -start.welfare):
             return
-        self.optimum = system_optimum(
-            self.oracle, start, time_limit=deadline.limit if deadline else None
-        )
+        self.optimum = system_optimum(self.oracle, start, time_limit=deadline.limit)
 
     def _prepare(self) -> None:
         """What every scheme needs is found before the first."""
@@ -118,10 +116,11 @@ class Ladder:
             self._solved[GIVEN] = self._start, self.oracle.evaluate(self._start)
 
     def _deadline(self, search: Search) -> Deadline:
-        """The search's limits, less the time that its fresh equilibria will take."""
+        """The search's limits, less the time for its fresh equilibria if that leaves enough."""
         seconds = search.time_limit
         if seconds is not None:
-            seconds -= min(self._seconds_to_check, _MOST_FOR_CHECKS * seconds)
+            check = self._seconds_to_check
+            seconds -= float(np.clip(seconds - _LEAST_FOR_DESIGN * check, 0.0, check))
         return Deadline(seconds, search.budget)
 
     def _rechecks(self, scheme: Scheme) -> tuple[Outcome, ...]:
@@ -167,7 +166,7 @@ class Ladder:
             scheme = self._by_search(family, search, source or "its least tolls", start)
         if start is None:
             return scheme
-        policy, before = known[source]
+        before = known[source][1]
         if descends:
             first = history_of(list(family.bounds), [(start.tolist(), before)])
             scheme = replace(scheme, history=_joined(first, scheme.history))
@@ -178,7 +177,7 @@ class Ladder:
         # A gain that a fresh equilibrium doesn't confirm was only the slack in the gap.
         return replace(
             scheme,
-            policy=policy if descends else family.policy(start),
+            policy=_policy(family, start),
             parameters=_named(family, start),
             outcome=before,
             notes=(*scheme.notes, f"Run afresh, the best point lost to {source}, which is kept."),
@@ -229,7 +228,7 @@ class Ladder:
 
     def _solved_afresh(self, schedules: Schedules, found: Descended) -> Scheme:
         family = schedules.family
-        policy = schedules.policy(found.table)
+        policy = _policy(family, found.table.ravel())
         values = parameters_for(family, policy)  # the family may round them
         values = found.table.ravel() if values is None else values
         if progress.interrupted() and found.rough:
@@ -264,7 +263,7 @@ class Ladder:
         if self._start is None:
             if self._static is None:
                 self._static = static_tolls(problem, deadline.portion(_FOR_STATIC))
-            tolls |= {name: by_link[:, None] for name, by_link in self._static.items()}
+            tolls |= {name: by_link[:, None] for name, by_link in reversed(self._static.items())}
         return {name: schedules.nearest(by_step) for name, by_step in tolls.items()}
 
     def _static_outcomes(self, family: PolicyFamily) -> dict[str, tuple[Policy, Outcome]]:
@@ -289,6 +288,14 @@ def booth_limit(family: PolicyFamily) -> int | None:
     """The most booths that the family may open, if it has a limit."""
     tolls = family.tolls if isinstance(family, TimeOfDayFamily) else family
     return tolls.booths if isinstance(tolls, LinkTolls) else None
+
+
+def _policy(family: PolicyFamily, values: FloatArray) -> Policy:
+    """Where booths were chosen, the links that stay free are left out."""
+    policy = family.policy(values)
+    if booth_limit(family) is not None and isinstance(policy, FixedTolls | TimeOfDayTolls):
+        return without_free_links(policy)
+    return policy
 
 
 def _named(family: PolicyFamily, values: FloatArray) -> dict[str, float]:

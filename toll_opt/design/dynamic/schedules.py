@@ -17,6 +17,13 @@ from toll_opt.oracles.policies.fixed import FixedTolls, LinkTolls, TimeOfDayToll
 Scheduled: TypeAlias = LinkTolls | TimeOfDayFamily
 
 
+def without_free_links(policy: FixedTolls | TimeOfDayTolls) -> Policy:
+    """The same tolls, naming only the links that charge at some time."""
+    if isinstance(policy, FixedTolls):
+        return FixedTolls({link: toll for link, toll in policy.tolls.items() if toll})
+    return replace(policy, tolls={link: row for link, row in policy.tolls.items() if any(row)})
+
+
 class Schedules:
     """A table has a column for each of the family's times, or one if its tolls are uniform.
 
@@ -61,10 +68,7 @@ class Schedules:
 
     def policy(self, table: FloatArray) -> Policy:
         """The table's tolls, without the links that stay free."""
-        policy = self.family.policy(table.ravel())
-        if isinstance(policy, FixedTolls):
-            return FixedTolls({link: toll for link, toll in policy.tolls.items() if toll})
-        return replace(policy, tolls={link: row for link, row in policy.tolls.items() if any(row)})
+        return without_free_links(self.family.policy(table.ravel()))
 
     def in_table(self, by_link_and_step: FloatArray) -> FloatArray:
         """From a derivative in each link's toll in each step, that in each entry of the table."""

@@ -23,6 +23,8 @@ from toll_opt.progress import Deadline
 from toll_opt.solvers.search.journal import Journal, journal_beside
 from toll_opt.solvers.search.methods import Search, with_own_journal
 
+_FOR_STARTS = 0.25  # of the time, after which no further start is tried
+
 
 class Descended(NamedTuple):
     """A descent's table, which has yet to be solved afresh. `rough` stands in after Ctrl-C."""
@@ -69,10 +71,11 @@ def _descended(
     schedules = descent.schedules
     trials: dict[str, Trial] = {}
     source = next(iter(starts))
+    opening = deadline.portion(_FOR_STARTS)
     try:
         for name, table in starts.items():
             is_new = not any(np.array_equal(table, each.table) for each in trials.values())
-            if is_new and (deadline.seconds_left or not trials):
+            if is_new and (opening.seconds_left or not trials):
                 trials[name] = descent.jump(table, descent.follower.origin, Deadline())
         source = _best_start(descent, trials)
         if np.isfinite(schedules.booths):

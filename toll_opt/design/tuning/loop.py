@@ -18,6 +18,7 @@ from toll_opt.design.tuning.runs import (
     direction,
     open_runs,
 )
+from toll_opt.design.tuning.static_start import nearest_parameters, static_policy
 from toll_opt.design.tuning.verdict import BASELINE, Verdict, reach_verdict
 from toll_opt.errors import InputError, SolveError, TimeLimitError, listing, unknown
 from toll_opt.network import Problem
@@ -39,7 +40,7 @@ def tune(
     search: Search | None = None,
     *,
     objective: Objective = "total_travel_time",
-    start: Mapping[str, float] | ArrayLike | None = None,
+    start: Mapping[str, float] | ArrayLike | Policy | None = None,
     baseline: Policy | None = None,
     judge: Oracle | None = None,
 ) -> Tuning:
@@ -50,7 +51,8 @@ def tune(
         objective: `total_travel_time`, or a function of an `Outcome`, to minimise; or `welfare`,
             `revenue` or `throughput`, to maximise.
         start: parameters by name or in order; by default each is as near 0 as its bounds allow.
-            They are tried first, and only something better replaces them.
+            Or fixed tolls or a schedule, for the nearest parameters; or "static", for the nearest
+            to static marginal-cost tolls. They are tried first, and only better ones replace them.
         baseline: a policy to report beside the winner, such as `FixedTolls()`.
         judge: gives the final figures in place of `oracle`, which may then be a rough, fast one.
 
@@ -61,6 +63,12 @@ def tune(
     sign = direction(objective)
     family = as_family(family, oracle)
     names, bounds = _bounds(family)
+    if isinstance(start, str):
+        if start != "static":
+            raise unknown("start", start, ["static"])
+        start = static_policy(oracle)
+    if isinstance(start, Policy):
+        start = nearest_parameters(family, start)
     origin = _start(start, names, bounds)
     first = Job(tuple(origin.tolist()), search.seed, "first")
     grid = grid_points(bounds, origin, search) if search.method == "grid" else []

@@ -10,9 +10,10 @@ from toll_opt.design.studies import RunOptions
 from toll_opt.design.tuning.loop import tune
 from toll_opt.design.tuning.result import Tuning
 from toll_opt.design.tuning.settings import SearchSettings
+from toll_opt.design.tuning.static_start import static_policy
 from toll_opt.design.tuning.verdict import BASELINE
 from toll_opt.errors import InputError
-from toll_opt.io import Section, Study
+from toll_opt.io import Section, Study, read_tolls
 from toll_opt.network import Problem
 from toll_opt.network.pricing import Pricing
 from toll_opt.oracles.external import ExternalProgram
@@ -45,7 +46,7 @@ class TuneSettings(Section):
     step: PositiveFloat | None = None
     min_toll: PositiveFloat | None = None
     objective: Literal["total_travel_time", "welfare", "revenue", "throughput"] | None = None
-    start: dict[str, float] | None = None
+    start: dict[str, float] | str | None = None
     gap: PositiveFloat | None = None
     dispersion: PositiveFloat | None = None
     external: ExternalSettings | None = None
@@ -77,7 +78,7 @@ def run_study(study: Study, options: RunOptions) -> Tuning:
         family,
         search,
         objective=settings.objective or ("welfare" if elastic else "total_travel_time"),
-        start=settings.start,
+        start=_start(settings, study, oracle, problem),
         baseline=FixedTolls(),
         judge=judge,
     )
@@ -85,6 +86,20 @@ def run_study(study: Study, options: RunOptions) -> Tuning:
     if problem and settings.oracle == "static" and (best := _first_best(problem)):
         references["first best"] = best
     return replace(tuning, references=references, notes=(*tuning.notes, *notes))
+
+
+def _start(
+    settings: TuneSettings, study: Study, oracle: Oracle, problem: Problem | None
+) -> dict[str, float] | FixedTolls | None:
+    """Parameters by name, "static", or the name of a file of tolls."""
+    if not isinstance(settings.start, str):
+        return settings.start
+    if problem is None:
+        raise InputError("Without a network, give tune.start as values by parameter.")
+    if settings.start == "static":
+        return static_policy(oracle, problem)
+    tolls = read_tolls(study.resolve(settings.start), problem.network).tolist()
+    return FixedTolls(dict(zip(problem.network.links, tolls, strict=True)))
 
 
 def _family(settings: TuneSettings, problem: Problem | None) -> tuple[LinkTolls, tuple[str, ...]]:

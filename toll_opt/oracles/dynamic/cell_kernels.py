@@ -187,7 +187,8 @@ def _fill_fronts(legs: Legs, state: State, step: int) -> None:
             batch = state.batch[element]
             left = state.batch_left[element]
             entered = state.stayed[batch, element]
-            if left * entered > lacking:
+            # A tie counts as a limit, or the adjoint would let one more vehicle jump the queue.
+            if left * entered >= lacking:
                 part = lacking / entered
                 lacking = 0.0
                 state.batch_left[element] = left - part

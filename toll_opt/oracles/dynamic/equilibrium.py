@@ -36,6 +36,7 @@ _SEARCH_SPACING = 8  # searches for paths are this many times closer than the ru
 _LONGEST_WAIT = 15  # ... but no more loadings apart than this
 _ROUND_OFF = 1e-9  # relative
 _BANNED = 1e15  # the cost of a link to a class that may not use it
+_MOST_PAIRS_TO_EVEN = 20_000
 _SCATTER = 3.0  # the most by which a random start multiplies a link's time, or a path's share
 _REPORT = 25  # loadings between messages
 
@@ -145,9 +146,9 @@ class Equilibrium:
         Args:
             eager: look for new paths on the way, and not only once the gap is closed.
         """
-        movers = self.movers()
         totals = deque[float](maxlen=_STILL)
         best = point = self.load(start)
+        movers = self.movers(congestion=self._congestion(point))
         next_search = 0
         try:
             while True:
@@ -174,15 +175,25 @@ class Equilibrium:
         """Whether it can be left open who takes which of two equal paths."""
         return len(self.problem.demand.pairs) * len(self.travellers.groups) > 1
 
+    @property
+    def _can_even(self) -> bool:
+        """Evening out multiplies the paths, which a very large problem has no memory for."""
+        return len(self.problem.demand.pairs) <= _MOST_PAIRS_TO_EVEN
+
     def is_far(self, start: Start) -> bool:
         """Whether a start is too far from equilibrium to save time."""
         return self._has_rivals and self.load(start).gap > FAR
 
-    def movers(self, evenness: float | None = None) -> Movers:
-        """What `moved` remembers from one move to the next. See `Mover` for `evenness`."""
-        if evenness is None and not (self._has_rivals and self.loader.blocks):
+    def _congestion(self, point: Point) -> float:
+        routes = point.split.routes
+        free = point.split.flow.sum(axis=1) @ routes.along(self.loader.free_flow_time)
+        return float(point.total_time / free - 1) if free else 0.0
+
+    def movers(self, evenness: float | None = None, congestion: float = 0.0) -> Movers:
+        """What `moved` remembers from one move to the next. See `Mover` for the arguments."""
+        if evenness is None and not (self._has_rivals and self.loader.blocks and self._can_even):
             evenness = 0.0
-        paths = Mover(self.choice, self._lag, self.travellers.periods, evenness)
+        paths = Mover(self.choice, self._lag, self.travellers.periods, evenness, congestion)
         return Movers(paths, TimingMover(self.timer) if self.timer else None)
 
     def moved(self, point: Point, movers: Movers) -> Point:
@@ -301,7 +312,7 @@ class Equilibrium:
         added = self.cheaper_paths(
             routes, point.loading, point.tolls, every=isinstance(self.choice, Logit)
         )
-        if (blur := movers.paths.evenness) > self.choice.gap:
+        if (blur := movers.paths.evenness) > self.choice.gap and self._can_even:
             error = self._blurs.uniform(0.0, blur, (len(point.loading.time), 1))
             blurred = replace(point.loading, time=point.loading.time * (1 + error))
             added |= self.cheaper_paths(routes, blurred, point.tolls, every=False)

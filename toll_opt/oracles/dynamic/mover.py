@@ -35,8 +35,8 @@ _SHORTEST = 1e-3  # step, as a share of the gait's longest
 _BOLDEST = 3.0  # the most that an OD pair's own step is of the common one
 _SHUT = -1e6  # a target that no projection lifts above zero
 
-_MOST_EVENNESS = 1.0
-FAR = 0.01  # a start with this gap gets the most evenness,
+_FAR_EVENNESS = 0.2, 1.0  # the least and the most
+FAR = 0.01  # a start with this gap gets an evenness like its congestion,
 _NEAR_EVENNESS = 20.0  # and a nearer one this multiple of its gap
 _EVENNESS_PER_GAP = 300.0  # evenness is lowered to this multiple of the gap that it leaves ...
 _FASTEST_FADE = 0.9  # ... but keeps at least this share of itself in a move,
@@ -59,15 +59,22 @@ class Mover:
             answer to that later cost, or it would swing between all and nothing.
         periods: the columns of each class.
         evenness: one to keep for good, in place of one that fades.
+        congestion: what the start's delay adds to trips, as a share of their cost at free flow.
     """
 
     def __init__(
-        self, choice: RouteChoice, lag: float, periods: int, evenness: float | None = None
+        self,
+        choice: RouteChoice,
+        lag: float,
+        periods: int,
+        evenness: float | None,
+        congestion: float,
     ) -> None:
         exact = isinstance(choice, Deterministic)
         self._choice = choice
         self._lag = lag if exact else 0.0
         self._periods = periods
+        self._far_evenness = float(np.clip(congestion, *_FAR_EVENNESS))
         self._fades = exact and evenness is None
         self.evenness = (evenness or 0.0) if exact else 0.0
         self._step = self._gait.first_step
@@ -122,7 +129,7 @@ class Mover:
     def _pressure(self, split: Split, gap: float) -> FloatArray:
         pressure = self._choice.pressure(split)
         if self._fades and not self._gaps and gap > self._choice.gap:
-            self.evenness = _MOST_EVENNESS if gap > FAR else _NEAR_EVENNESS * gap
+            self.evenness = self._far_evenness if gap > FAR else _NEAR_EVENNESS * gap
         if self.evenness:
             seeming = pressure + self.evenness * split.share
             excess = seeming - split.routes.by_pair(np.minimum, seeming)[split.routes.pair]

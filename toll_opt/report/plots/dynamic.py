@@ -5,6 +5,7 @@ from itertools import cycle
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from toll_opt.design.dynamic import DynamicTolls
 from toll_opt.oracles.dynamic import FixedPathTolls
@@ -26,6 +27,8 @@ def figures(result: DynamicTolls) -> dict[str, Figure]:
                 surface = -surface.rename("total_cost")
             maximise = result.objective == "revenue"
             found[f"The toll surface: {name}"] = surface_figure(surface, maximise=maximise)
+    if len(result.frontier) > 1:
+        found["What each number of booths saves"] = _frontier(result)
     if any(scheme.tradeoff is not None for scheme in result.schemes.values()):
         found["Revenue against total cost"] = _tradeoff(result)
     return found
@@ -74,6 +77,24 @@ def _best_label(result: DynamicTolls) -> str:
     charged = [f"{toll:.3g} on path {path}" for path, toll in tolls.items() if toll]
     told = ", ".join(charged) if len(charged) <= 3 else f"tolls on {len(charged)} paths"
     return f"{result.best}: {told}" if charged else result.best
+
+
+def _frontier(result: DynamicTolls) -> Figure:
+    """Each saving with its noise, below that of the local optimum if there is one."""
+    points = result.frontier.sort_values("most_booths")
+    figure = Figure(figsize=(7.0, 4.2), layout="constrained")
+    axes = figure.subplots()
+    saving = points["saving_percent"]
+    noise = points["noise_percent"].fillna(0.0)
+    axes.errorbar(points["most_booths"], saving, noise, fmt="o", color=TOLL, label="Best found")
+    if result.optimum:
+        level = 100 * (1 - result.optimum.welfare / result.untolled.welfare)
+        axes.axhline(level, color=MUTED, linestyle="--", lw=1, label="System optimum (local)")
+    axes.axhline(0, color=MUTED, lw=1)
+    axes.set(xlabel="Booths allowed", ylabel="Saving in total cost, %, with its noise")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend()
+    return figure
 
 
 def _tradeoff(result: DynamicTolls) -> Figure:
