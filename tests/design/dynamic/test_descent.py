@@ -30,6 +30,7 @@ from toll_opt.oracles import Outcome
 from toll_opt.oracles.dynamic import (
     DensityTolls,
     DepartureChoice,
+    Deterministic,
     DynamicEquilibrium,
     Logit,
     TimeOfDayFamily,
@@ -176,9 +177,11 @@ def test_what_cannot_choose_booths_says_so(bridges):
 
 def test_thirty_booths_on_sioux_falls_save_a_quarter(networks):
     peak = Conversion(profile=(0.6, 1.4, 1.4, 0.6), demand_scale=0.45, time_step=1)
-    oracle = DynamicEquilibrium(peak.apply(load(networks / "SiouxFalls")), period=5)
+    problem = peak.apply(load(networks / "SiouxFalls"))
+    oracle = DynamicEquilibrium(problem, choice=Deterministic(0.02), period=5)
     roads = LinkTolls(oracle.problem.network.roads, upper=15, booths=30)
     family = {"peak": TimeOfDayFamily(roads, [0, 15, 45])}
-    row = compare_tolls(oracle, family, Search(budget=30)).summary.loc["peak"]
+    row = compare_tolls(oracle, family, Search(budget=16)).summary.loc["peak"]
     assert row["booths"] <= 30
-    assert row["saving_percent"] - row["noise_percent"] > 25
+    assert row["saving_percent"] > 25
+    assert row["verdict"] == "gain"

@@ -9,6 +9,7 @@ exchanges open the links whose derivative promises most, and prune again.
 import numpy as np
 
 from toll_opt.design.dynamic.descent import Descent, Stepper, Trial, stages
+from toll_opt.design.dynamic.schedules import opened_in
 from toll_opt.network.arrays import BoolArray, FloatArray
 from toll_opt.progress import Deadline
 
@@ -98,7 +99,7 @@ def _pruned(descent: Descent, trial: Trial, deadline: Deadline) -> Trial:
                 missed[group] = (loss - trial.loss) / schedules.cost[group]
         table = trial.table
         for group in sorted(weakest, key=missed.__getitem__):
-            if schedules.count(table.any(axis=1)) > allowed:
+            if schedules.count(opened_in(table)) > allowed:
                 table = _closed(table, group)
         trial = descent.jump(table, trial.point, deadline)
         trial = descent.descended(trial, trial.opened, _MENDING_STEPS, deadline)
@@ -118,8 +119,8 @@ def _takings(descent: Descent, trial: Trial) -> FloatArray:
     loading = trial.point.loading
     entering = np.zeros((len(problem.network.links), problem.steps))
     entering[:, : loading.steps] = loading.inflow[:, : len(entering)].T
-    takings: FloatArray = (schedules.in_table(entering) * np.abs(trial.table)).sum(axis=1)
-    return takings / np.maximum(schedules.cost, np.finfo(float).tiny)
+    takings = (schedules.in_table(entering) * np.abs(trial.table)).sum(axis=1)
+    return np.asarray(takings / np.maximum(schedules.cost, np.finfo(float).tiny))
 
 
 def _exchanged(descent: Descent, best: Trial, deadline: Deadline) -> Trial:

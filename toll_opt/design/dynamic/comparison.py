@@ -91,7 +91,7 @@ def compare_tolls(
         value,
         (*notes, *remarks),
         rechecks=ladder.rechecks,
-        optimum=ladder.optimum and ladder.optimum.outcome,
+        optimum=ladder.optimum.outcome if ladder.optimum else None,
     )
 
 

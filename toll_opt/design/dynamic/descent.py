@@ -12,7 +12,7 @@ import numpy as np
 
 from toll_opt import progress
 from toll_opt.design.dynamic.follower import Follower
-from toll_opt.design.dynamic.schedules import Schedules
+from toll_opt.design.dynamic.schedules import Schedules, opened_in
 from toll_opt.network.arrays import BoolArray, FloatArray
 from toll_opt.oracles.dynamic.equilibrium import Point
 from toll_opt.oracles.dynamic.sensitivity import EVENNESS
@@ -44,7 +44,7 @@ class Trial(NamedTuple):
     @property
     def opened(self) -> BoolArray:
         """The groups that charge at some time."""
-        return np.asarray(self.table.any(axis=1))
+        return opened_in(self.table)
 
 
 class Stepper:

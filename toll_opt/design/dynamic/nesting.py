@@ -5,6 +5,7 @@ from itertools import compress
 
 import numpy as np
 
+from toll_opt.design.dynamic.schedules import opened_in
 from toll_opt.network.arrays import FloatArray
 from toll_opt.oracles.dynamic import (
     DensityFamily,
@@ -43,7 +44,7 @@ def _has_booths_for(family: PolicyFamily, parameters: FloatArray) -> bool:
     tolls = family.tolls if isinstance(family, TimeOfDayFamily) else family
     if not isinstance(tolls, LinkTolls) or tolls.booths is None:
         return True
-    opened = compress(tolls.groups.values(), parameters.reshape(len(tolls.groups), -1).any(axis=1))
+    opened = compress(tolls.groups.values(), opened_in(parameters.reshape(len(tolls.groups), -1)))
     return sum(tolls.booth_costs.get(a, 1.0) for group in opened for a in group) <= tolls.booths
 
 

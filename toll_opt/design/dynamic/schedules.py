@@ -17,6 +17,11 @@ from toll_opt.oracles.policies.fixed import FixedTolls, LinkTolls, TimeOfDayToll
 Scheduled: TypeAlias = LinkTolls | TimeOfDayFamily
 
 
+def opened_in(table: FloatArray) -> BoolArray:
+    """The groups that charge at some time."""
+    return np.asarray(table.any(axis=1))
+
+
 def without_free_links(policy: FixedTolls | TimeOfDayTolls) -> Policy:
     """The same tolls, naming only the links that charge at some time."""
     if isinstance(policy, FixedTolls):
@@ -95,4 +100,4 @@ class Schedules:
 
     def fits(self, table: FloatArray) -> bool:
         """Whether it has no more booths than are allowed."""
-        return self.count(table.any(axis=1)) <= self.booths
+        return self.count(opened_in(table)) <= self.booths

@@ -16,6 +16,7 @@ from toll_opt.design.dynamic.result import DynamicTolls
 from toll_opt.design.dynamic.settings import DynamicSettings, SchemeSettings, StartSettings
 from toll_opt.design.dynamic.toll_files import read_policy
 from toll_opt.design.studies import RunOptions
+from toll_opt.design.tuning import Search
 from toll_opt.errors import InputError
 from toll_opt.io import Study, read_study
 from toll_opt.network.dynamic import DynamicProblem
@@ -49,7 +50,7 @@ def run_study(study: Study, options: RunOptions) -> DynamicTolls:
     settings = study.settings(DynamicSettings)
     oracle = read_oracle(study, settings, options)
     plans: dict[str, Plan] = {}
-    searches = {}
+    searches: dict[str, Search] = {}
     for name, scheme in settings.schemes.items():
         own = _plans(study, name, scheme, oracle.problem)
         if clash := own.keys() & plans.keys():

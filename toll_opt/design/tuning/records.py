@@ -38,8 +38,9 @@ def mean_record(records: Sequence[Record]) -> Record:
 
 def stored_outcome(record: Record, units: Units) -> Outcome:
     """The outcome of a record that has its `detail`."""
+    figures: Record = {name: np.nan if record[name] is None else record[name] for name in FIGURES}
     return Outcome(
-        **{name: np.nan if record[name] is None else record[name] for name in FIGURES},
+        **figures,
         gap=record["gap"],
         detail=restore_tables(record["detail"]),
         notes=tuple(record["notes"]),

@@ -30,7 +30,7 @@ class Travellers:
         self.steps_in: IntArray = np.bincount(self.period)
         probes = min(steps_in_period, _MOST_PROBES)
         spread = (np.arange(probes) + 0.5) / probes
-        self.leaving: FloatArray = firsts[:, None] + np.outer(self.steps_in, spread)
+        self.leaving: FloatArray = np.outer(self.steps_in.astype(float), spread) + firsts[:, None]
         self.departures: FloatArray = np.add.reduceat(problem.departures, firsts, axis=1)
         self.demand = np.hstack([group.share[:, None] * self.departures for group in self.groups])
         self.value_of_time = np.repeat([g.value_of_time for g in self.groups], self.periods)

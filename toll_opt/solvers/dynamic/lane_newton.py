@@ -176,7 +176,7 @@ class _Program:
 
     def _cost_of_room(self, shadow_price: FloatArray) -> FloatArray:
         """Bᵀ·shadow_price: what each demand's whole range would pay for the room that it takes."""
-        return self._width * (shadow_price @ self._passes)
+        return np.asarray(self._width * (shadow_price @ self._passes))
 
     def _solve(
         self,
