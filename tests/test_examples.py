@@ -114,5 +114,8 @@ def test_a_notebook_runs(path, tmp_path):
     from nbclient import NotebookClient
 
     notebook = nbformat.read(path, as_version=4)
+    stored = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert any("image/png" in output.get("data", ()) for output in stored), "store it executed"
+    assert not any(output.get("name") == "stderr" for output in stored), "it warns"
     (tmp_path / "notebooks").mkdir()
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path / "notebooks"}}).execute()
