@@ -66,6 +66,7 @@ nav:
           - docs/assignment.md
           - docs/first-best.md
           - docs/second-best.md
+          - docs/short-of-first-best.md
           - docs/express-lanes.md
           - docs/cordons.md
           - docs/mpec.md

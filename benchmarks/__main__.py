@@ -23,6 +23,8 @@ NAMES = (
     ),
     *("dynamic", "dynamic_design", "simulators", "managed_lane"),
     "express_lanes",
+    "keep",
+    "stress",
 )
 
 

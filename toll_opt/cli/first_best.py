@@ -29,6 +29,10 @@ def compare(
     schemes: Annotated[
         str | None, Option(metavar="A,B", help="By default, all that apply.")
     ] = None,
+    keep: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Let minsys and mintb keep only this much of the gain: 0.99."),
+    ] = None,
     time_limit: Annotated[float | None, Option(metavar="S", help="Seconds a scheme.")] = None,
     work_limit: Annotated[
         float | None,
@@ -66,7 +70,7 @@ def compare(
 
     flags = given(schemes=names(schemes), time_limit=time_limit, multipliers=multipliers)
     flags |= given(work_limit=work_limit, seed=seed, margin=margin, stress=stress, threads=threads)
-    settings = case.settings("compare", CompareSettings, break_ties=break_ties, **flags)
+    settings = case.settings("compare", CompareSettings, break_ties=break_ties, keep=keep, **flags)
     problem = case.load(output, "summary", "tolls")
     if value_of_time is not None:
         problem = problem.replace(value_of_time=value_of_time)

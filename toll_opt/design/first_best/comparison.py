@@ -10,12 +10,21 @@ from toll_opt.design.first_best.design import design_parts
 from toll_opt.design.first_best.model import Part
 from toll_opt.design.first_best.options import DesignOptions
 from toll_opt.design.first_best.periods import PeriodComparison
-from toll_opt.design.first_best.result import TollDesign
+from toll_opt.design.first_best.result import SECOND_BEST, TollDesign
 from toll_opt.design.first_best.schemes import SCHEMES, Scheme, find_scheme
+from toll_opt.design.first_best.short_of_best import (
+    BEST_THERE_IS,
+    can_keep,
+    checked_share,
+    design_best_there_is,
+    design_to_keep,
+    keep_remarks,
+    why_no_first_best,
+)
 from toll_opt.design.first_best.side_by_side import Comparison
 from toll_opt.design.first_best.verification import is_region
 from toll_opt.design.stress.brief import WorstShares, worst_shares
-from toll_opt.errors import InputError, SolveError, listing
+from toll_opt.errors import InfeasibleError, InputError, SolveError, listing
 from toll_opt.models.toll_set import Multipliers
 from toll_opt.network import Assignment, Problem
 from toll_opt.network.periods import Period, period_problems
@@ -26,6 +35,8 @@ from toll_opt.solvers.engine.equilibrium import Effort
 
 _OPTIMUM_GAP = 1e-13  # cycles must balance to well within what counts as a zero charge
 
+_KEEP_SCHEMES = ("minsys", "mintb")
+
 # On a region, the default is a few schemes, each for a while.
 _REGION_SCHEMES = ("mscp", "minsys", "mintb")
 _REGION_SECONDS = 90.0
@@ -33,6 +44,7 @@ _REGION_GAP = 1e-9  # of the untolled equilibrium, on which no toll depends
 
 
 class _Keywords(TypedDict, total=False):
+    keep: float | None
     scenarios: Sequence[Scenario]
     stress: bool | None
     time_limit: float | None
@@ -64,6 +76,7 @@ def compare(
     problem: Problem,
     schemes: Sequence[str | Scheme] | None = None,
     *,
+    keep: float | None = None,
     periods: Sequence[Period] | None = None,
     scenarios: Sequence[Scenario] = (),
     stress: bool | None = None,
@@ -79,9 +92,12 @@ def compare(
     """Design and verify these schemes' tolls; by default, those of every scheme that applies.
 
     Ctrl-C gives the schemes so far. A scheme without an answer is listed in `failures`. On a
-    region the default is three schemes, with 90 seconds for each.
+    region the default is three schemes, with 90 seconds for each. If classes have no first-best
+    tolls at all, the best that were found stand under the name "second-best".
 
     Args:
+        keep: a share of the first-best gain, such as 0.99. MINSYS and MINTB then give the least
+            revenue and the fewest booths found that keep it, and are the default schemes.
         periods: each gets tolls of its own, on the same booths.
         scenarios: those over which each scheme's worst share is taken, in place of the default set.
         stress: whether to find the worst shares. By default that is done if scenarios are given,
@@ -118,18 +134,21 @@ def compare(
     problem = with_sources(problem, [*(periods or ()), *scenarios])
     problems = period_problems(problem, periods) if periods else {"": problem}
     weights = {period.name: period.weight for period in periods or ()} or {"": 1.0}
-    chosen = _choose(next(iter(problems.values())), schemes)
-    remarks: tuple[str, ...] = ()
+    keep = checked_share(keep)
+    default = _KEEP_SCHEMES if keep else None
+    chosen = _choose(next(iter(problems.values())), default if schemes is None else schemes)
+    remarks = keep_remarks(chosen) if keep else ()
     if schemes is None and is_region(problem):
         chosen, options, remarks = _for_a_region(chosen, options)
 
     with progress.task():
         parts = [_part(problems[name], weights[name], threads) for name in problems]
-        designs, failures = design_each(parts, chosen, options)
+        designs, failures = design_each(parts, chosen, options, keep)
         each = {
             name: _comparison(part, {k: own[at] for k, own in designs.items()}, failures)
             for at, (name, part) in enumerate(zip(problems, parts, strict=True))
         }
+        remarks += _no_first_best_remarks(parts, failures)
         worst = _worst_shares(problem, each, periods, scenarios, stress)
     if periods:
         return PeriodComparison(problem, each, weights, worst, remarks)
@@ -154,11 +173,21 @@ def _for_a_region(
 ) -> tuple[list[Scheme], DesignOptions, tuple[str, ...]]:
     """Fewer schemes and a time limit, with the notes that say so."""
     left_out = listing((s.name for s in chosen if s.name not in _REGION_SCHEMES), len(SCHEMES))
-    remarks = [f"The network is large, so these were left out: {left_out}. Name them in --schemes."]
+    remarks = []
+    if left_out:
+        remarks.append(
+            f"The network is large, so these were left out: {left_out}. Name them in --schemes."
+        )
     if not options.has_limit:
         options = replace(options, time_limit=_REGION_SECONDS)
         remarks.append(f"Each scheme had {_REGION_SECONDS:.0f} seconds. Give more in --time-limit.")
     return [scheme for scheme in chosen if scheme.name in _REGION_SCHEMES], options, tuple(remarks)
+
+
+def _no_first_best_remarks(parts: Sequence[Part], failures: Mapping[str, str]) -> tuple[str, ...]:
+    """Why there is a second-best row, unless some scheme's failure says so already."""
+    why_not = why_no_first_best(parts)
+    return (why_not,) if why_not and why_not not in failures.values() else ()
 
 
 def _worst_shares(
@@ -188,17 +217,32 @@ def _worst_shares(
 
 
 def design_each(
-    parts: Sequence[Part], schemes: Sequence[Scheme], options: DesignOptions
+    parts: Sequence[Part],
+    schemes: Sequence[Scheme],
+    options: DesignOptions,
+    keep: float | None = None,
 ) -> tuple[dict[str, list[TollDesign]], dict[str, str]]:
     """By scheme, the tolls of each part; and for the schemes that have none, why."""
     designs: dict[str, list[TollDesign]] = {}
     failures: dict[str, SolveError] = {}
     # Those that count booths go last, and start from the others' booths.
-    for scheme in sorted(schemes, key=lambda s: (s.objective == "booths", s.subsidies)):
+    in_turn = sorted(schemes, key=lambda s: (s.objective == "booths", s.subsidies))
+    if why_not := why_no_first_best(parts):
+        in_turn.insert(0, BEST_THERE_IS)
+    for scheme in in_turn:
+        hints = list(designs.values())
         try:
             if progress.interrupted():
                 raise SolveError(f"{scheme.name} was not reached before the interruption.")
-            designs[scheme.name] = design_parts(parts, scheme, options, list(designs.values()))
+            if scheme is BEST_THERE_IS:
+                designs[scheme.name] = design_best_there_is(parts, options)
+            elif keep and can_keep(scheme):
+                designs[scheme.name] = design_to_keep(parts, scheme, keep, options, hints)
+            elif why_not and scheme.objective is not None:
+                raise InfeasibleError(why_not)
+            else:
+                first_best = [own for own in hints if own[0].status != SECOND_BEST]
+                designs[scheme.name] = design_parts(parts, scheme, options, first_best)
         except SolveError as error:
             failures[scheme.name] = error
         except KeyboardInterrupt:
@@ -207,7 +251,8 @@ def design_each(
     answered = [d for d in designs.values() if d[0].status != "formula" or progress.interrupted()]
     if failures and not answered:
         raise next(iter(failures.values()))
-    in_order = {s.name: designs[s.name] for s in schemes if s.name in designs}
+    names = [scheme.name for scheme in (*schemes, BEST_THERE_IS)]
+    in_order = {name: designs[name] for name in names if name in designs}
     return in_order, {name: str(error) for name, error in failures.items()}
 
 

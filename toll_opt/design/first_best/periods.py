@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from toll_opt.design.first_best.result import running_cost
+from toll_opt.design.first_best.result import running_cost, share_kept
 from toll_opt.design.first_best.side_by_side import (
     Comparison,
     readable,
@@ -88,6 +88,12 @@ class PeriodComparison(Result):
             notes += [f"In {period}: {note}" for note in own["notes"] if note not in notes]
         return {
             "booths": int(np.count_nonzero(sizes)),
+            "share_of_gain": share_kept(
+                [design.equilibrium for design in designs],
+                [own.user_equilibrium for own in self.periods.values()],
+                [own.system_optimum for own in self.periods.values()],
+                list(self.weights.values()),
+            ),
             "worst_share": self.worst.of(scheme),
             **{name: self._total([own[name] for own in each]) for name in _SUMMED},
             **{name: max(own[name] for own in each) for name in _WORST},
@@ -125,7 +131,8 @@ class PeriodComparison(Result):
     def to_dict(self) -> dict[str, Any]:
         """The figures of a `Comparison` as totals, each with those of the `periods` within it."""
         schemes = self._figures()
-        notes = [*self.remarks, *scheme_notes(schemes), *self.failures.values(), *self.worst.notes]
+        failures = dict.fromkeys(self.failures.values())
+        notes = [*self.remarks, *failures, *scheme_notes(schemes), *self.worst.notes]
         return {
             "case": self.problem.name,
             "periods": dict(self.weights),

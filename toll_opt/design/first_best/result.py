@@ -1,5 +1,6 @@
 """One scheme's tolls, and what is known of them."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,9 @@ from toll_opt.network.incidence import Incidence, incidence
 from toll_opt.results import Result
 from toll_opt.solvers.engine.assign import assign
 from toll_opt.solvers.first_best.cycles import NOISE
+
+SECOND_BEST = "second-best"  # the status of tolls that are not meant to be first-best
+_NO_GAIN = 1e-9  # of the total cost
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,6 +125,13 @@ class TollDesign(Result):
         return self.equilibrium.revenue
 
     @property
+    def share_of_gain(self) -> float | None:
+        """Of what the optimum adds to the net benefit; `None` if `untolled` is not at hand."""
+        if self.untolled is None:
+            return None
+        return share_kept([self.equilibrium], [self.untolled], [self.optimum], [1.0])
+
+    @property
     def transactions(self) -> float:
         """How many times a vehicle is charged or subsidised."""
         layers = self.problem.layers
@@ -159,6 +170,7 @@ class TollDesign(Result):
         constraint_revenue = float(self.equilibrium.tolled_flow @ self.constraint_cost)
         return {
             **{name: getattr(self, name) for name in (*plain, "ties_proven", "repeatable")},
+            "share_of_gain": self.share_of_gain,
             "toll_revenue": self.revenue - constraint_revenue,
             "constraint_revenue": constraint_revenue,
             **running_cost(self.problem, self.sizes, self.transactions),
@@ -187,6 +199,22 @@ def running_cost(problem: Problem, sizes: FloatArray, transactions: float) -> di
         return {}
     for_booths = rules.cost_per_booth * float(rules.booth_cost(problem.network) @ (sizes > 0))
     return {"running_cost": for_booths + rules.cost_per_transaction * transactions}
+
+
+def share_kept(
+    tolled: Sequence[Assignment],
+    untolled: Sequence[Assignment],
+    optima: Sequence[Assignment],
+    weights: Sequence[float],
+) -> float:
+    """The share of the first-best gain, summed over periods; 1 if there is none to be had."""
+    after, before, best = (
+        float(np.dot(weights, [each.net_benefit for each in by_period]))
+        for by_period in (tolled, untolled, optima)
+    )
+    if best - before <= _NO_GAIN * np.dot(weights, [each.total_cost for each in untolled]):
+        return 1.0
+    return (after - before) / (best - before)
 
 
 def without_noise(charge: FloatArray, optimum: Assignment) -> FloatArray:

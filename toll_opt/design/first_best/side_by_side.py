@@ -6,15 +6,18 @@ from typing import Any
 
 import pandas as pd
 
-from toll_opt.design.first_best.result import TollDesign
+from toll_opt.design.first_best.result import SECOND_BEST, TollDesign
 from toll_opt.design.first_best.verification import WARM_ONLY
 from toll_opt.design.stress.brief import WorstShares
 from toll_opt.network import Assignment, Problem
 from toll_opt.results import Result
 
-_SUMMARY = ["booths", "worst_share", "revenue", "max_toll", "status", "bound", "verified"]
+_SUMMARY = [
+    *("booths", "share_of_gain", "worst_share", "revenue", "max_toll"),
+    *("status", "bound", "verified"),
+]
 # Columns that a summary has only if some scheme has a figure for them.
-_OCCASIONAL = ["worst_share", "share_of_gain", "running_cost", "warm_check_only"]
+_OCCASIONAL = ["worst_share", "running_cost", "warm_check_only"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,7 +102,8 @@ class Comparison(Result):
     def to_dict(self) -> dict[str, Any]:
         """Both assignments, each scheme's figures, and all their notes."""
         schemes = self._figures()
-        notes = [*self.remarks, *scheme_notes(schemes), *self.failures.values(), *self.worst.notes]
+        failures = dict.fromkeys(self.failures.values())
+        notes = [*self.remarks, *failures, *scheme_notes(schemes), *self.worst.notes]
         return {
             "case": self.problem.name,
             "user_equilibrium": self.user_equilibrium.to_dict(),
@@ -129,6 +133,8 @@ def summary_table(schemes: Mapping[str, Mapping[str, Any]], problem: Problem) ->
     blank = [name for name in _OCCASIONAL if table[name].isna().all()]
     if not table["warm_check_only"].any():
         blank.append("warm_check_only")
+    if not (table["status"] == SECOND_BEST).any():
+        blank.append("share_of_gain")
     table = table.astype({"bound": float, "worst_share": float}).drop(columns=blank)
     if (value := problem.value_of_time) is not None:
         table["revenue_money"] = value * table["revenue"]

@@ -18,6 +18,7 @@ class CompareSettings(Section):
     """The `[compare]` table."""
 
     schemes: tuple[str, ...] | None = None
+    keep: float | None = None
     time_limit: float | None = None
     work_limit: float | None = None
     seed: int | None = None
