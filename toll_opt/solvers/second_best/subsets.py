@@ -12,7 +12,8 @@ Every choice follows from the seed and from values, so only a limit in seconds c
 differ.
 """
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -39,7 +40,11 @@ _WAVE_NOISE = 0.3  # as `_NOISE`, for larger shakes
 _WAVE_PULLS = (-1.5, 0.3)  # the powers of ten between which a shake's pull is drawn
 _WAVES_AMONG_MANY = 0.1  # how often such a shake is made if the next counts are wanted too
 _WORTH_SPREADING = 5e-4  # of the gain
-_LARGE = 500_000  # origins × links, beyond which the largest marginal-cost tolls are not tried
+# On a large network a descent is dear beside a walk, so shakes are mostly walks alone.
+_LARGE = 500_000  # origins × links
+_WALKED_WELL = 16  # booths, up to which a walk finds their best levels too
+_SWAPS_IF_LARGE = 0.1  # how often a small shake is made there, when one is drawn
+_WAVES_WITHOUT_PULL = 0.5  # how often a larger shake there leaves the beacon out
 _STAY = 3  # steps at a count that was asked for, unless its neighbours were too
 _PASSING_STEPS = 2  # of descent, at a count that nobody asked for
 _STEPS = 25  # at the others, for as long as the point may become the best
@@ -83,6 +88,8 @@ class SubsetSearch:
         self._near_optimum = replace(landscape.origin, equilibria=tuple(optima) if is_own else ())
         self._forced = landscape.tolled(landscape.origin.parameters)
         self._gain = landscape.cases.mean_gain
+        self._is_large = size_of(landscape.problem) > _LARGE
+        self._tried_for = Counter[int]()
         self._beacon: Derivatives | None = None
         self._wanted: list[int] = []
         simple = len(landscape.cases.members) == 1 and not landscape.pricing.revenue_weight
@@ -147,7 +154,8 @@ class SubsetSearch:
             self._report("removing booths", count)
             walk.come_down(count)
             point = walk.stay(count, 0 if count + 1 in self._wanted else _STAY)
-            if tune:
+            is_worth_it = point is self.best(count) and count > _WALKED_WELL
+            if tune and (is_worth_it or not self._is_large):
                 walk.point = self._tune_levels(point)
 
     def _prune(self, counts: Sequence[int], sources: Sequence[FloatArray]) -> None:
@@ -162,7 +170,8 @@ class SubsetSearch:
         elif len(landscape.bounds.names) <= _FEW_SITES:
             every = np.arange(landscape.site.size)
             self._thin_out(descend(landscape, landscape.origin, every, _STEPS, ROUGH), min(counts))
-        elif size_of(landscape.problem) > _LARGE:
+        elif self._is_large:
+            self._grow_unguided([count for count in counts if 0 < count <= _WALKED_WELL])
             return
         for tolls in sources[:1]:
             self._keep_largest(tolls, counts)
@@ -173,6 +182,11 @@ class SubsetSearch:
             self._keep_largest(tolls, counts[turn % _EVERY_FEW :: _EVERY_FEW])
         for count in reversed(self._wanted):
             self._spread(count)
+
+    def _grow_unguided(self, counts: Sequence[int]) -> None:
+        """Grow and prune again, without the beacon, whose routes a few tolls come nowhere near."""
+        if counts:
+            self._descend_from(self._walk(self._landscape.origin, pull=0.0), counts)
 
     def _thin_out(self, start: Point, goal: int) -> None:
         """Work down from a point with many booths: one at a time, where each count is wanted."""
@@ -220,7 +234,7 @@ class SubsetSearch:
             unfinished = [count for count in self._wanted if not self._is_optimal(count)]
             if landscape.deadline.passed or not unfinished:
                 return
-            for count in self._random.permutation(unfinished).tolist():
+            for count in self._turns(unfinished):
                 if not landscape.deadline.passed:
                     self._report("swapping booths", count)
                     value = self.best(count).value
@@ -230,6 +244,18 @@ class SubsetSearch:
             gain = before - sum(self.best(count).value for count in counts)
             idle = 0 if gain > ROUGH * landscape.scale else idle + len(unfinished)
 
+    def _turns(self, counts: list[int]) -> Iterator[int]:
+        """One round. On a large network the counts share the work evenly, and not the turns."""
+        if not self._is_large:
+            yield from self._random.permutation(counts).tolist()
+            return
+        tried = self._landscape.values
+        for _ in counts:
+            count = min(counts, key=self._tried_for.__getitem__)
+            before = len(tried)
+            yield count
+            self._tried_for[count] += len(tried) - before + 1
+
     def _is_optimal(self, count: int) -> bool:
         best = self.best(count)
         return best.feasible and best.value <= self._floor + _AT_THE_OPTIMUM * self._landscape.scale
@@ -238,10 +264,15 @@ class SubsetSearch:
         """One shake: from this count's best point or a neighbour's, up a little, and back down."""
         random = self._random
         extra = round((_WAVE * count) ** random.random())
+        if self._is_large and random.random() > _SWAPS_IF_LARGE:
+            extra = max(extra, _SMALL + 1, count // 2)
         has_neighbours = count - 1 in self._wanted or count + 1 in self._wanted
         if extra > _SMALL and not (has_neighbours and random.random() > _WAVES_AMONG_MANY):
             pull = 10 ** random.uniform(*_WAVE_PULLS)
-            walk = self._walk(self._archive.solved(count), pull, _WAVE_NOISE)
+            if self._is_large and random.random() < _WAVES_WITHOUT_PULL:
+                pull = 0.0
+            noise = _WAVE_NOISE if pull else 2 * _WAVE_NOISE
+            walk = self._walk(self._archive.solved(count), pull, noise)
             walk.climb(count + extra)
             walk.step(count + extra)
             self._come_down(walk, count)
