@@ -4,7 +4,7 @@ import pytest
 from scipy.integrate import quad
 
 from toll_opt.errors import InputError
-from toll_opt.network import BPR, Akcelik, Conical, Preloaded
+from toll_opt.network import BPR, Akcelik, Conical, Network, Preloaded
 
 DELAYS = pytest.mark.parametrize(
     "delay",
@@ -70,3 +70,12 @@ def test_derivatives_are_finite_on_an_empty_road(delay):
 def test_wrong_parameters_name_the_link(delay, message):
     with pytest.raises(InputError, match=f"{message}.* second"):
         delay.check(["first", "second"])
+
+
+def test_a_slope_that_is_not_the_derivative_is_refused():
+    class Halved(BPR):
+        def slope(self, flow):
+            return super().slope(flow) / 2
+
+    with pytest.raises(InputError, match=r"Halved\.slope is not the derivative.*a-b"):
+        Network("a", "b", Halved([3], 10))

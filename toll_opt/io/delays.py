@@ -112,6 +112,8 @@ def read_delays(
     is_bpr = function == "bpr"
     is_conical = function == "conical"
     is_akcelik = function == "akcelik"
+    if unbuilt := set(function[~(is_bpr | is_conical | is_akcelik)]):
+        raise NotImplementedError(f"read_delays and LinkDelays lack the function {unbuilt.pop()}.")
     for role in _PARAMETERS:
         links.note(role, "it belongs to another delay function", "harmless")
     # `alpha` is the conical α, and also the usual other name of BPR's b.

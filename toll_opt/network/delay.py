@@ -12,6 +12,12 @@ from toll_opt.network.arrays import ALL, FloatArray, Index, column, rebuilt, req
 
 _LEAST_RATIO = 1e-30  # of flow to capacity
 
+# A slope is checked by differences, at two ratios of flow to capacity where a kink is unlikely.
+_TRIAL_RATIOS = (0.537, 0.871)
+_TRIAL_STEP = 1e-5  # of the flow
+_SLOPE_ERROR = 1e-3  # relative
+_TIME_ROUND_OFF = 1e-12  # relative
+
 
 class Delay(ABC):
     """Travel time s(v) on every link: nondecreasing, with v·s(v) convex.
@@ -58,6 +64,20 @@ class Delay(ABC):
     def check(self, links: Sequence[str]) -> None:
         """Raise `InputError` for parameters that make no sense, naming the links."""
         require_numbers(self.free_flow_time, "Free-flow time", links)
+
+    def check_slope(self, links: Sequence[str]) -> None:
+        """Raise `InputError` unless `slope` is that of `time`. A wrong one moves the optimum."""
+        scale = np.where(np.isfinite(self.capacity) & (self.capacity > 0), self.capacity, 1.0)
+        for ratio in _TRIAL_RATIOS:
+            flow = ratio * scale
+            step = _TRIAL_STEP * flow
+            measured = (self.time(flow + step) - self.time(flow - step)) / (2 * step)
+            slack = _SLOPE_ERROR * np.abs(measured) + _TIME_ROUND_OFF * self.time(flow) / step
+            if (wrong := np.flatnonzero(np.abs(self.slope(flow) - measured) > slack)).size:
+                raise InputError(
+                    f"{type(self).__name__}.slope is not the derivative of its time, on links "
+                    f"{listing(links[at] for at in wrong.tolist())}. Correct one of the two."
+                )
 
 
 class BPR(Delay):

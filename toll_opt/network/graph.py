@@ -20,7 +20,7 @@ from toll_opt.network.arrays import (
     rebuilt,
     require_numbers,
 )
-from toll_opt.network.delay import Delay
+from toll_opt.network.delay import BPR, Delay
 
 
 class Network:
@@ -90,6 +90,8 @@ class Network:
         self.positions(self.geometry)
 
         delay.check(self.links)
+        if type(delay) is not BPR:
+            delay.check_slope(self.links)
         require_numbers(self.length, "Length", self.links)
         require_numbers(self.existing_toll, "An existing toll", self.links, "any")
         weights = np.array([self.distance_weight, self.toll_weight])

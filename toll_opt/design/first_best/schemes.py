@@ -56,8 +56,9 @@ class Scheme:
         return problem.has_fixed_demand or not (self.zero_revenue or self.weighs_groups)
 
 
+# Each of these is in the default comparison wherever it applies. Names are found in any case.
 SCHEMES = {
-    scheme.name: scheme
+    scheme.name.lower(): scheme
     for scheme in (
         Scheme("mscp", None),
         Scheme("minsys", "revenue"),

@@ -38,6 +38,8 @@ _CIRCLES = "The subsidies pay for driving in circles."
 _INDIFFERENT = "These tolls leave travellers all but indifferent between routes."
 _CONSTANT = "Links of constant time admit other equilibria beside the optimum."
 _TRADED = "The optimum is one equilibrium among others, in which classes have traded routes."
+_STALLED = "The equilibrium under these tolls did not converge."
+_NEAR_GAP = 1e-5  # up to which a fresh solve has come near an equilibrium
 _SLOW = "The equilibrium under these tolls was not reached in the time allowed."
 
 
@@ -165,7 +167,7 @@ def check(
     error = cold_error = _shortfall(optimum, fresh)
     if gap <= GAP_TOLERANCE and abs(error) > allowed and _is_inexact(optimum, fresh):
         notes.append(
-            f"{_SLOW if fresh.seconds >= seconds else _INDIFFERENT} From a cold start, "
+            f"{_why_inexact(fresh, seconds)} From a cold start, "
             f"flows with a gap of {fresh.relative_gap:.0e} were still worse by {error:.1e} of "
             "total cost, so the equilibrium was re-solved from the optimum's own flows."
         )
@@ -199,6 +201,12 @@ def _in_two_steps(
         return loose
     tight = solve(warm_start=loose, time_limit=seconds - loose.seconds)
     return replace(tight, seconds=loose.seconds + tight.seconds)
+
+
+def _why_inexact(fresh: Assignment, seconds: float) -> str:
+    if fresh.seconds >= seconds:
+        return _SLOW
+    return _INDIFFERENT if fresh.relative_gap <= _NEAR_GAP else _STALLED
 
 
 def _shortfall(optimum: Assignment, fresh: Assignment) -> float:
