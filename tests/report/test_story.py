@@ -111,3 +111,13 @@ def test_express_lanes_say_how_many_hold_their_speed():
         opening = story_of(to.express_lanes(problem, lanes)).opening
         assert f"holds the target speed on {held} of them" in opening.gain
         assert ("too slow" in opening.risk) == (not held)
+
+
+def test_tolls_that_keep_a_share_open_the_report_with_that_share():
+    result = to.compare(to.load("nine-node"), ["mscp", "mintb"], keep=0.4, work_limit=300)
+    share = f"{result.schemes['mintb'].share_of_gain:.1%}".replace(".0%", "%")
+    opening = story_of(result).opening
+    assert opening.tolls.startswith("Toll 1 of the 18 links")
+    assert f"wins {share} of" in opening.gain
+    titles = [axes.get_title() for axes in report.figures(result)["Where the booths are"].axes]
+    assert f"keeps {share} of the gain" in titles[1]

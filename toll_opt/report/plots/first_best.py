@@ -6,7 +6,7 @@ from toll_opt.design.first_best import Comparison, PeriodComparison, TollDesign
 from toll_opt.network.arrays import FloatArray
 from toll_opt.report.plots.maps import booth_maps
 from toll_opt.report.plots.registry import draws
-from toll_opt.report.wording import count, number
+from toll_opt.report.wording import count, number, percent
 
 _AIMS = {
     None: "marginal cost",
@@ -51,6 +51,9 @@ def _largest_charge(design: TollDesign) -> FloatArray:
 def _title(design: TollDesign) -> str:
     scheme = design.scheme
     aim = "own objective" if callable(scheme.objective) else _AIMS[scheme.objective]
+    if design.status == "second-best":
+        share = design.share_of_gain
+        aim = "best found" if share is None else f"keeps {percent(share)} of the gain"
     revenue = number(design.revenue * (design.problem.value_of_time or 1.0), 4)
     if scheme.zero_revenue:
         revenue = "0"  # and not the solver's round-off

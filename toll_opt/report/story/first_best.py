@@ -57,13 +57,14 @@ def _schemes(
     tolled = {name: _tolled(problem, references, designs[name], stress) for name in names}
     booths = {name: int((tolled[name].largest_tolls != 0).sum()) for name in names}
     sound = [name for name in names if all(design.verified for design in designs[name])]
+    is_short = any(own[0].status == "second-best" for own in designs.values())
 
     def rank(name: str) -> tuple[bool, bool, int]:
         """Sound tolls come first, and then those without subsidies, which few cities would pay."""
         return bool(_doubt(designs[name])), designs[name][0].scheme.subsidies, booths[name]
 
     order = sorted(names, key=rank)
-    if sound:
+    if sound and not is_short:  # counts for different shares of the gain don't compare
         fewest = min((name for name in order if name in sound), key=booths.__getitem__)
         cards.append(Card("Fewest booths found", f"{booths[fewest]:,}", f"by {fewest}"))
     cards.append(Card("Schemes verified", f"{len(sound)} of {len(names)}"))
@@ -73,7 +74,8 @@ def _schemes(
         for series in series_of(_label(name, booths[name]), {"": tolled[name]})
     ]
     doubt = _doubt(designs[order[0]])
-    return static_story(_TITLE, cards, tolled[order[0]], schemes, stress=stress, doubt=doubt)
+    title = "Tolls short of first-best" if is_short else _TITLE
+    return static_story(title, cards, tolled[order[0]], schemes, stress=stress, doubt=doubt)
 
 
 @tell.register
@@ -93,9 +95,10 @@ def _design(result: TollDesign) -> Story:
         for payer, tolls in paid_by(result.equilibrium).items()
     ]
     named = result.charge if result.class_tolls is None else result.sizes
+    aim = "falls short of" if result.status == "second-best" else "aims at"
     opening = Opening(
         sentence([what_to_toll(problem.network, rate * named, unit, vary=len(schemes) > 1)]),
-        sentence([f"that aims at the system optimum, and {takings(revenue, unit)}"]),
+        sentence([f"that {aim} the system optimum, and {takings(revenue, unit)}"]),
         sentence([_doubt([result]), under_stress(())]),
     )
     return Story(
@@ -128,8 +131,6 @@ def _tolled(
 
 def _doubt(designs: Sequence[TollDesign]) -> str:
     """A clause on what is amiss with one scheme in any period, if anything is."""
-    if any(design.outcome is not None for design in designs):
-        return "these tolls are not first-best"
     if not all(design.verified for design in designs):
         return "these tolls failed their verification, so the gain is not assured"
     if any(design.verification.warm_check_only for design in designs):
