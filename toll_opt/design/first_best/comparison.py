@@ -34,6 +34,7 @@ from toll_opt.solvers.engine.assign import assign
 from toll_opt.solvers.engine.equilibrium import Effort
 
 _OPTIMUM_GAP = 1e-13  # cycles must balance to well within what counts as a zero charge
+_USABLE_GAP = 1e-8
 
 _KEEP_SCHEMES = ("minsys", "mintb")
 
@@ -148,7 +149,7 @@ def compare(
             name: _comparison(part, {k: own[at] for k, own in designs.items()}, failures)
             for at, (name, part) in enumerate(zip(problems, parts, strict=True))
         }
-        remarks += _no_first_best_remarks(parts, failures)
+        remarks += _no_first_best_remarks(parts, failures) + _baseline_remarks(parts)
         worst = _worst_shares(problem, each, periods, scenarios, stress)
     if periods:
         return PeriodComparison(problem, each, weights, worst, remarks)
@@ -188,6 +189,13 @@ def _no_first_best_remarks(parts: Sequence[Part], failures: Mapping[str, str]) -
     """Why there is a second-best row, unless some scheme's failure says so already."""
     why_not = why_no_first_best(parts)
     return (why_not,) if why_not and why_not not in failures.values() else ()
+
+
+def _baseline_remarks(parts: Sequence[Part]) -> tuple[str, ...]:
+    gap = max(part.untolled.relative_gap for part in parts if part.untolled)
+    if gap <= _USABLE_GAP:
+        return ()
+    return (f"The untolled equilibrium stopped at a gap of {gap:.0e}, so the gain is inexact.",)
 
 
 def _worst_shares(
@@ -259,7 +267,7 @@ def design_each(
 def system_optimum(problem: Problem, threads: int | None = None) -> Assignment:
     """The optimum, solved tightly enough to design tolls on."""
     optimum = assign(problem, "so", gap=_OPTIMUM_GAP, threads=threads)
-    if optimum.relative_gap > 1e-8:
+    if optimum.relative_gap > _USABLE_GAP:
         raise SolveError(
             f"The system optimum stopped at a relative gap of {optimum.relative_gap:.1e}, too "
             "inexact to design tolls on. Let it finish, or loosen side constraints that barely fit."

@@ -41,6 +41,7 @@ _DEFAULT_WORK = 30 * WORK_PER_SECOND
 _LEAST_SOLVES = 60  # of every period, which a large network gets however long they take
 _BACKSTOP = 3.0  # times the seconds that the work should take
 _FOR_FIRST_BEST = 0.2  # of the limits, for the scheme's own first-best tolls to start from
+_FOR_A_REGIONS_FIRST_BEST = 0.6
 
 _SEARCH_ERROR = 10.0  # times a search's gap and the total cost: how wrong its losses may be
 _MOST_MARGIN = 0.03  # of the allowed loss, that is left unused for that
@@ -106,8 +107,10 @@ def design_to_keep(
     starts = [search.marginal(), *map(_paid, hints)]
     landscape = search.landscape(starts)
     if not (is_region(landscape.problem) and suits_allowances(landscape)):
-        starts += search.first_best()
-        landscape = search.landscape(starts)
+        starts += search.first_best(_FOR_FIRST_BEST)
+    elif scheme.objective == "revenue":  # nothing else comes as low in the time
+        starts += search.first_best(_FOR_A_REGIONS_FIRST_BEST)
+    landscape = search.landscape(starts)
     allowed = max((1 - keep) * landscape.cases.mean_gain, _NO_GAIN * landscape.scale)
     error = _SEARCH_ERROR * gaps_for(landscape.problem).search * landscape.scale
     aim = allowed - min(error, _MOST_MARGIN * allowed)
@@ -196,10 +199,10 @@ class _Search:
             [[Payers(each, name).marginal for name in self._payers()] for each in self.optima]
         )
 
-    def first_best(self) -> list[FloatArray]:
-        """The scheme's first-best tolls, if any are found in a part of the limits."""
-        work = _FOR_FIRST_BEST * self.budget.planned
-        seconds = _FOR_FIRST_BEST * self.budget.left
+    def first_best(self, share: float) -> list[FloatArray]:
+        """The scheme's first-best tolls, if any are found in this share of the limits."""
+        work = share * self.budget.planned
+        seconds = share * self.budget.left
         options = replace(
             self._options,
             time_limit=seconds if 0 < seconds < math.inf else None,
