@@ -1,4 +1,4 @@
-"""Dynamic equilibrium on Sioux Falls: the gap, five tuned tolls, and a loading beside UXsim."""
+"""Dynamic equilibrium on Sioux Falls: the gap, and a loading beside UXsim."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,6 @@ from importlib.util import find_spec
 import numpy as np
 
 from benchmarks.harness import Options, Row, timed
-from toll_opt.design.tuning import Search, tune
 from toll_opt.io import load
 from toll_opt.network.dynamic import Conversion, DynamicProblem
 from toll_opt.oracles.dynamic import Deterministic, DynamicEquilibrium
@@ -18,7 +17,7 @@ from toll_opt.oracles.dynamic.equilibrium import Start
 from toll_opt.oracles.dynamic.loaders import CellTransmission
 from toll_opt.oracles.dynamic.traffic import Loading
 from toll_opt.oracles.interface import Outcome
-from toll_opt.oracles.policies import FixedTolls, LinkTolls
+from toll_opt.oracles.policies import FixedTolls
 
 # Two hours that peak at 45% of the hourly matrix. Capacities are hard limits here, and the static
 # equilibrium of the whole matrix loads links to 2.5 times theirs.
@@ -44,8 +43,7 @@ def run(options: Options) -> Iterator[Row]:
     oracle = DynamicEquilibrium(problem, choice=choice, period=PERIOD, max_loadings=500)
     replace(oracle, max_loadings=2).evaluate(FixedTolls())  # compiles
     seconds, untolled = timed(partial(oracle.evaluate, FixedTolls()))
-    yield _equilibrium("no toll", untolled, untolled, seconds)
-    yield from _tolls(oracle, untolled, options.quick)
+    yield _equilibrium("no toll", untolled, seconds)
     # UXsim's queues outlast ours at full demand, which slows it. At half, neither has any.
     light = replace(peak, demand_scale=peak.demand_scale / 2).apply(static)
     for loaded in (problem, light):
@@ -53,31 +51,15 @@ def run(options: Options) -> Iterator[Row]:
     yield from _growth(problem, untolled.state.start, options.quick)
 
 
-def _equilibrium(name: str, outcome: Outcome, untolled: Outcome, seconds: float) -> Row:
+def _equilibrium(name: str, outcome: Outcome, seconds: float) -> Row:
     return {
         "Sioux Falls, 528 OD pairs": name,
         "trips": round(outcome.throughput),
         "paths": len(outcome.detail["paths"]),
         "mean trip, min": outcome.total_travel_time / outcome.throughput,
-        "change, %": 100 * (outcome.total_travel_time / untolled.total_travel_time - 1),
         "gap": outcome.gap,
         "seconds": seconds,
     }
-
-
-def _tolls(oracle: DynamicEquilibrium, untolled: Outcome, quick: bool) -> Iterator[Row]:
-    """Toll the five links that run full for longest, then check both totals at a closer gap."""
-    full = untolled.detail["inflow"] >= 0.99 * oracle.problem.network.relation.capacity
-    family = LinkTolls(list(full.sum().nlargest(5).index), upper=8.0)
-    search = Search("surrogate", 2 if quick else 60, time_limit=90, workers=1 if quick else 2)
-    seconds, found = timed(partial(tune, oracle, family, search))
-    tolls = ", ".join(f"{link}: {toll:.2f}" for link, toll in found.parameters.items())
-    yield _equilibrium(f"best of {len(found.history)} ({tolls})", found.outcome, untolled, seconds)
-    closer = replace(oracle, choice=Deterministic(oracle.choice.gap / 3))
-    seconds, before = timed(partial(closer.evaluate, FixedTolls(), warm_start=untolled))
-    yield _equilibrium("no toll, at a closer gap", before, before, seconds)
-    seconds, after = timed(partial(closer.evaluate, found.policy))
-    yield _equilibrium("those tolls, at a closer gap", after, before, seconds)
 
 
 def _loading(problem: DynamicProblem, start: Start, repeats: int) -> tuple[float, Loading]:

@@ -201,7 +201,7 @@ def anaheim(options: Options) -> Iterator[Row]:
     yield from _rows("Anaheim", result, seconds)
 
 
-def chicago(options: Options, loadings: int = 60) -> Iterator[Row]:
+def chicago(options: Options, loadings: int = 10) -> Iterator[Row]:
     """One peak on Chicago Sketch, in a process of its own for its memory's sake."""
     (seconds, figures), gigabytes = apart(_chicago, options, loadings)
     yield {"Chicago Sketch, loadings": loadings, **figures, "seconds": seconds, "GB": gigabytes}

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from toll_opt.cli.options import Case, Seed, Workers, given, names
+from toll_opt.cli.options import Case, OnePeriod, Seed, Workers, given, names
 from toll_opt.errors import InputError
 
 if TYPE_CHECKING:
@@ -63,6 +63,7 @@ def evaluate(
     case: Case,
     policies: Policies,
     unfolding: Unfolding,
+    when: OnePeriod,
     where: Workers,
     oracles: Annotated[
         str | None,
@@ -101,7 +102,7 @@ def evaluate(
         "vehicles": given(values_of_time=values_of_time, signals=signals),
         "sumo": given(values_of_time=values_of_time) if "sumo" in (chosen or ()) else {},
     }
-    flags = given(oracles=chosen, seeds=seeds, units=report_in)
+    flags = given(oracles=chosen, seeds=seeds, units=report_in, period=when.period)
     flags |= {name: table for name, table in tables.items() if table}
     options = RunOptions(seed, time_limit, reading=case.reading, **vars(where))
     return run_case(case.case, flags, options)

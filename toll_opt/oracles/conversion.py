@@ -100,7 +100,7 @@ class _Translated:
                 travel_time=_over(seen.travel_time, factors.time),
                 flow=_over(seen.flow, factors.flow),
             )
-            return factors.toll * np.asarray(controller(own), float)
+            return np.asarray(factors.toll * np.asarray(controller(own), float))
 
         return charge
 

@@ -103,3 +103,14 @@ def test_a_mistake_in_a_study_is_named(tmp_path, table, message):
     path.write_text(f'version = 1\nkind = "evaluate"\nnetwork = "nine-node"\n[evaluate]\n{table}')
     with pytest.raises(InputError, match=message):
         to.run(path)
+
+
+def test_the_command_takes_one_of_a_studys_periods(tmp_path):
+    periods = '[[periods]]\nname = "am"\n[[periods]]\nname = "night"\ndemand_factor = 0.5\n'
+    (tmp_path / "study.toml").write_text(f'version = 1\nnetwork = "nine-node"\n{periods}')
+    (tmp_path / "tolls.csv").write_text("link,toll\n5-7,8\n")
+    command = ["evaluate", str(tmp_path / "study.toml"), "--tolls", str(tmp_path / "tolls.csv")]
+    command += ["--oracles", "static", "--json"]
+    assert "period 'am' alone" in CliRunner().invoke(app, command).stderr
+    night = json.loads(CliRunner().invoke(app, [*command, "--period", "night"]).stdout)
+    assert night["oracles"]["static"]["policies"]["tolls"]["throughput"] == pytest.approx(50)

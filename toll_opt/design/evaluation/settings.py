@@ -64,6 +64,7 @@ class EvaluateSettings(OracleOptions):
     tolls: str | dict[str, float] | None = None
     policies: dict[str, PolicySettings] = Field(default_factory=dict)
     oracles: tuple[OracleName, ...] | None = None
+    period: str | None = None
     seeds: Count = SEEDS
     seed: Whole = 0
     units: Literal["s", "min", "h", "money"] | None = None
@@ -78,6 +79,8 @@ class EvaluateSettings(OracleOptions):
             raise ValueError("Give tolls or policies, not both. Move the tolls into a policy.")
         if isinstance(self.dynamic, str) and "conversion" in self.model_fields_set:
             raise ValueError("A dynamic study has its own conversion. Change the demand there.")
+        if isinstance(self.dynamic, str) and self.period is not None:
+            raise ValueError("A dynamic study has no periods. Leave out the period.")
         if self.sumo.routes and not self.sumo.scenario:
             raise ValueError("SUMO's routes need a scenario. Add it, or remove them.")
         if "external" in (self.oracles or ()) and self.external is None:

@@ -1,6 +1,6 @@
 """A study of the kind `evaluate`, and the same settings on any other case."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,15 +13,17 @@ from toll_opt.design.evaluation.opinions import Tolls, gather
 from toll_opt.design.evaluation.result import Evaluation
 from toll_opt.design.evaluation.settings import EvaluateSettings, PolicySettings
 from toll_opt.design.loading import load
+from toll_opt.design.stress.study import study_periods
 from toll_opt.design.studies import RunOptions
-from toll_opt.errors import InputError, listing
+from toll_opt.errors import InputError, listing, unknown
 from toll_opt.io import Study, columns_read, read_study
-from toll_opt.io.reading import naming
+from toll_opt.io.reading import naming, warn
 from toll_opt.io.section import validate
 from toll_opt.io.study import locate
 from toll_opt.io.units import unit_size
 from toll_opt.network import Network, Problem
 from toll_opt.network.dynamic import Conversion
+from toll_opt.network.periods import Period
 from toll_opt.oracles.external import ExternalProgram
 from toll_opt.oracles.interface import Oracle
 from toll_opt.oracles.policies.delta import DeltaTolling
@@ -103,12 +105,29 @@ def _from_static_case(
             problem = load(case, **options.reading)
         elif case.has_network:
             problem = options.problem(case)
+    periods = study_periods(case, options) if isinstance(case, Study) and problem else ()
+    problem = _in_period(problem, periods, settings.period)
     conversion = settings.conversion.model_dump(exclude_unset=True)
     for column in columns:
         if column.role in _TIME_ROLES and column.status == "used" and column.unit:
             minutes = unit_size("time", column.unit) / SECONDS["min"]
             conversion.setdefault("minutes_per_time_unit", minutes)
     return NamedOracles(problem, None, Conversion(**conversion), settings)
+
+
+def _in_period(
+    problem: Problem | None, periods: Sequence[Period], name: str | None
+) -> Problem | None:
+    """Of a study with periods, the one that is named, or else the first."""
+    by_name = {period.name: period for period in periods}
+    if name is not None and name not in by_name:
+        raise unknown("period", name, by_name)
+    if problem is None or not periods:
+        return problem
+    if name is None and len(periods) > 1:
+        first = periods[0].name
+        warn(f"This is period '{first}' alone. Choose among {listing(by_name)} with --period.")
+    return by_name[name or periods[0].name].apply(problem)
 
 
 def _from_dynamic_study(

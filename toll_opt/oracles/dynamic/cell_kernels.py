@@ -152,7 +152,8 @@ def _depart(legs: Legs, trips: Trips, state: State, counts: Counts, step: int) -
         if vehicles > 0:
             state.entries[step, legs.start[path]] = vehicles
             counts.inflow[step, trips.queue[path]] += vehicles
-            state.stayed[step, trips.queue[path]] += vehicles
+    for queue in range(state.supply.size, state.sending.size):
+        state.stayed[step, queue] = counts.inflow[step, queue]
 
 
 def _branch(shape: FloatArray, link: int, vehicles: float) -> float:
@@ -225,11 +226,14 @@ def _request(legs: Legs, state: State) -> None:
 
 
 def _total(values: FloatArray, low: int, high: int) -> float:
-    total = 0.0
-    # Unsigned positions spare Numba its check for negative ones.
-    for position in range(np.uint64(low), np.uint64(high)):
-        total += values[position]
-    return total
+    """In two sums, so that one addition need not wait for the last."""
+    even = values[low] if (high - low) % 2 else 0.0
+    odd = 0.0
+    for position in range(low + (high - low) % 2, high, 2):
+        # Unsigned positions spare Numba its check for negative ones.
+        even += values[np.uint64(position)]
+        odd += values[np.uint64(position + 1)]
+    return float(even + odd)
 
 
 def _share_full_links(roads: Roads, priority: FloatArray, legs: Legs, state: State) -> None:
@@ -239,51 +243,51 @@ def _share_full_links(roads: Roads, priority: FloatArray, legs: Legs, state: Sta
         if state.requested[link] > state.supply[link]:
             state.full[count] = link
             count += 1
-    for _ in range(_ROUNDS):
-        change = 0.0
-        for link in state.full[:count]:
-            change = max(change, _merge(roads, priority, legs, state, link, True))
-        if change < _AGREED:
+    full = state.full[:count]
+    for _ in range(_ROUNDS if count else 0):
+        if _merge(roads, priority, legs, state, full, True) < _AGREED:
             break
     # A round that only lowers flows leaves no link overfilled, even if the others didn't agree.
-    for link in state.full[:count]:
-        _merge(roads, priority, legs, state, link, False)
+    _merge(roads, priority, legs, state, full, False)
 
 
 def _merge(
-    roads: Roads, priority: FloatArray, legs: Legs, state: State, link: int, may_rise: bool
+    roads: Roads, priority: FloatArray, legs: Legs, state: State, full: IntArray, may_rise: bool
 ) -> float:
-    """Share a link's supply among the turns into it. Returns the largest relative change."""
-    feeders = legs.feeders[legs.first_feeder[link] : legs.first_feeder[link + 1]]
-    for turn in feeders:
-        element = legs.turn_element[turn]
-        outflow = _outflow(legs.first_turn, state.allowed, element, turn)
-        state.wanted[turn] = state.share[turn] * min(outflow, state.sending[element])
-    level = _fair_level(priority, state, feeders, state.supply[link])
+    """Share each full link's supply among its turns. Returns the largest relative change."""
     change = 0.0
-    for turn in feeders:
-        element = legs.turn_element[turn]
-        granted = level * priority[turn]
-        allowed = state.sending[element]
-        if granted < state.share[turn] * allowed:
-            allowed = granted / state.share[turn]
-        change = max(
-            change,
-            abs(allowed - state.allowed[turn]) / min(priority[turn], roads.capacity[element]),
-        )
-        state.allowed[turn] = allowed if may_rise else min(allowed, state.allowed[turn])
+    for link in full:
+        feeders = legs.feeders[legs.first_feeder[link] : legs.first_feeder[link + 1]]
+        for turn in feeders:
+            element = legs.turn_element[turn]
+            outflow = _outflow(legs.first_turn, state.allowed, element, turn)
+            state.wanted[turn] = state.share[turn] * min(outflow, state.sending[element])
+        level = _fair_level(priority, state.wanted, feeders, state.supply[link])
+        for turn in feeders:
+            element = legs.turn_element[turn]
+            granted = level * priority[turn]
+            allowed = state.sending[element]
+            if granted < state.share[turn] * allowed:
+                allowed = granted / state.share[turn]
+            change = max(
+                change,
+                abs(allowed - state.allowed[turn]) / min(priority[turn], roads.capacity[element]),
+            )
+            state.allowed[turn] = allowed if may_rise else min(allowed, state.allowed[turn])
     return change
 
 
-def _fair_level(priority: FloatArray, state: State, feeders: IntArray, supply: float) -> float:
+def _fair_level(
+    priority: FloatArray, wanted: FloatArray, feeders: IntArray, supply: float
+) -> float:
     """The level λ at which Σ min(wanted, λ·priority) over the feeders uses up the supply."""
     level = 0.0
     for _ in range(feeders.size + 1):
         left = supply
         weight = 0.0
         for turn in feeders:
-            if state.wanted[turn] <= level * priority[turn]:
-                left -= state.wanted[turn]
+            if wanted[turn] <= level * priority[turn]:
+                left -= wanted[turn]
             else:
                 weight += priority[turn]
         if weight == 0:
@@ -316,13 +320,17 @@ def _pass_nodes(legs: Legs, state: State, counts: Counts, step: int) -> None:
         state.front_total[element] -= outflow
         for turn in range(legs.first_turn[element], legs.first_turn[element + 1]):
             link = legs.turn_link[turn]
-            if link >= 0:
-                counts.inflow[step, link] += outflow * state.share[turn]
-            for leg in range(np.uint64(legs.first_leg[turn]), np.uint64(legs.first_leg[turn + 1])):
+            low = np.uint64(legs.first_leg[turn])
+            high = np.uint64(legs.first_leg[turn + 1])
+            if link < 0:
+                for leg in range(low, high):
+                    front[leg] -= part * front[leg]
+                continue
+            counts.inflow[step, link] += outflow * state.share[turn]
+            for leg in range(low, high):
                 leaving = part * front[leg]
                 front[leg] -= leaving
-                if link >= 0:
-                    entries[np.uint64(legs.next_leg[leg])] += leaving
+                entries[np.uint64(legs.next_leg[leg])] += leaving
 
 
 def _open_short_links(roads: Roads, state: State, counts: Counts, step: int) -> None:

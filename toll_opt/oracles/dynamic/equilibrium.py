@@ -97,7 +97,7 @@ class Equilibrium:
         self.problem = loader.problem
         self.finder = PathFinder(self.problem)
         self.travellers = Travellers(self.problem, period)
-        self.timer = departure and Timer(self.problem, self.travellers, departure)
+        self.timer = Timer(self.problem, self.travellers, departure) if departure else None
         self.loadings = 0
         self._blurs = np.random.default_rng(0)  # the same in every run
         self._lag = loader.lag / period
