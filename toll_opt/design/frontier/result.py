@@ -16,7 +16,7 @@ from toll_opt.network.arrays import FloatArray
 from toll_opt.network.scenarios import Robust
 from toll_opt.results import Result
 
-_LINKS_SHOWN = 6
+_LINKS_SHOWN = 10
 
 
 @dataclass(frozen=True)
