@@ -63,7 +63,7 @@ def test_compare_then_assign_verify_and_export():
 
 
 def test_compare_prints_a_table():
-    text = run("compare nine-node --schemes minmax").stdout
+    text = run("compare nine-node --schemes minmax --no-stress").stdout
     assert ["minmax", "6", "887.57", "8.0000", "optimal", "8", "yes"] in [
         line.split() for line in text.splitlines()
     ]
@@ -185,16 +185,7 @@ def test_every_public_name_resolves():
 
 @pytest.mark.parametrize("flags", [[], ["--json"]])
 def test_a_reader_that_leaves_early_costs_no_files(flags, tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "toll_opt.cli",
-        "assign",
-        "nine-node",
-        "--no-stress",
-        "--out",
-        tmp_path,
-    ]
+    command = [sys.executable, "-m", "toll_opt.cli", "assign", "nine-node", "--out", tmp_path]
     with subprocess.Popen([*command, *flags], stdout=subprocess.PIPE) as process:
         process.stdout.close()
     assert process.returncode == 0
