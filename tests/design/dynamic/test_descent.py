@@ -175,6 +175,7 @@ def test_what_cannot_choose_booths_says_so(bridges):
         compare_tolls(bridges, {"x": LinkTolls(LINKS, upper=9, booths=2, max_revenue=5)})
 
 
+@pytest.mark.slow
 def test_thirty_booths_on_sioux_falls_save_a_quarter(networks):
     peak = Conversion(profile=(0.6, 1.4, 1.4, 0.6), demand_scale=0.45, time_step=1)
     problem = peak.apply(load(networks / "SiouxFalls"))

@@ -41,7 +41,11 @@ def test_minmax_on_sioux_falls(networks):
 
 @pytest.mark.parametrize(
     ("name", "booths"),
-    [("SiouxFalls", 32), ("Eastern-Massachusetts", 21), ("Berlin-Friedrichshain", 23)],
+    [
+        ("SiouxFalls", 32),
+        ("Eastern-Massachusetts", 21),
+        pytest.param("Berlin-Friedrichshain", 23, marks=pytest.mark.slow),
+    ],
 )
 def test_mintb_is_proven(networks, name, booths):
     optimum = to.assign(city(networks, name), "so", gap=1e-13)
@@ -110,6 +114,7 @@ def test_other_demand_models_at_scale(networks, kind):
     assert summary.loc["minmax", "max_toll"] < summary.loc["mscp", "max_toll"]
 
 
+@pytest.mark.slow
 def test_winnipegs_minsys_depends_on_which_optimum_is_taken(networks):
     """Its links of constant time let optima differ. The prototype's optimum gave 145,923.58."""
     problem = city(networks, "Winnipeg")

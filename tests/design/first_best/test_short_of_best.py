@@ -126,6 +126,7 @@ def test_periods_keep_the_share_of_their_whole_gain_on_shared_booths():
     assert row["booths"] == found.tolls[["mintb_peak", "mintb_rest"]].any(axis=1).sum() <= 4
 
 
+@pytest.mark.slow
 def test_priced_allowances_raise_less_than_the_first_best_on_anaheim(networks):
     problem = to.load(networks / "Anaheim")
     design = to.compare(problem, ["minsys"], keep=0.99, work_limit=900, stress=False).schemes[

@@ -51,6 +51,7 @@ def test_the_best_known_values(nine_node, method, links, best):
     assert found.total_travel_time == to.assign(nine_node, tolls=found.tolls).total_travel_time
 
 
+@pytest.mark.slow
 def test_the_global_method_proves(nine_node):
     found = to.second_best(nine_node, to.Pricing(["5-7"], upper=20), "global")
     assert found.status == "proven"

@@ -178,6 +178,7 @@ def test_the_homotopy_takes_side_constraints_and_gravity_demand():
     )
 
 
+@pytest.mark.slow
 def test_the_homotopy_on_sioux_falls(networks, monkeypatch):
     monkeypatch.setattr(homotopy, "RELAXATIONS", (1e-3, 1e-5))  # to keep the test short
     problem, pricing = load(networks / "SiouxFalls"), Pricing(["10-16", "16-10"])
