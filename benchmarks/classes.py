@@ -88,14 +88,16 @@ def _toll_sets(options: Options, name: str) -> Row:
     minsys = partial(to.compare, schemes=["minsys"], break_ties=False, stress=False)
     one, blind = timed(partial(minsys, plain))
     three, aware = timed(partial(minsys, problem))
-    mintb = to.design_tolls(aware.system_optimum, "mintb", work_limit=10_000, break_ties=False)
+    design = aware.schemes["minsys"]
+    mintb = to.design_tolls(
+        design.optimum, "mintb", hints=[design], work_limit=10_000, break_ties=False
+    )
 
     def kept(design: TollDesign) -> str:
         fresh = to.assign(problem, tolls=design.charge, gap=1e-11)
         before = aware.user_equilibrium.net_benefit
         return f"{(fresh.net_benefit - before) / (aware.system_optimum.net_benefit - before):.5f}"
 
-    design = aware.schemes["minsys"]
     return {
         "network": name,
         "one-class MINSYS keeps": kept(blind.schemes["minsys"]),

@@ -28,7 +28,7 @@ def node_places(network: Network) -> tuple[FloatArray, bool]:
         if not reached.any():
             places[~known] = places[known].mean(axis=0)
             break
-        sums = np.asarray(neighbours @ np.where(known[:, None], places, 0.0))
+        sums = np.asarray(neighbours @ np.where(np.reshape(known, (-1, 1)), places, 0.0))
         places[reached] = sums[reached] / near[reached, None]
         known |= reached
     return places, True

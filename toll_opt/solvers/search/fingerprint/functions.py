@@ -13,7 +13,7 @@ from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
 from types import CodeType, FunctionType, NoneType
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 _Definition: TypeAlias = ast.FunctionDef | ast.Lambda
 
@@ -51,7 +51,8 @@ def read_function(function: FunctionType) -> Code:
         labels = syntax.labels
     else:
         steps = _bytecode(code)
-    known = {**function.__builtins__, **function.__globals__}
+    builtins = cast(Any, function).__builtins__  # which not every version of the stubs has
+    known = {**builtins, **function.__globals__}
     read = _operands(code, "LOAD_GLOBAL", "LOAD_NAME")
     if definition:
         read &= labels.keys()  # the others are in annotations
