@@ -197,11 +197,11 @@ def anaheim(options: Options) -> Iterator[Row]:
     """Thirty booths in about ten minutes, of which the untolled equilibria take a quarter."""
     oracle = _oracle(options, "Anaheim", demand_scale=0.7, time_step=0.5)
     families = {"30 booths": _stepped(oracle, 30)}
-    seconds, result = _timed(lambda: compare_tolls(oracle, families, Search(time_limit=450)))
+    seconds, result = _timed(lambda: compare_tolls(oracle, families, Search(time_limit=400)))
     yield from _rows("Anaheim", result, seconds)
 
 
-def chicago(options: Options, loadings: int = 10) -> Iterator[Row]:
+def chicago(options: Options, loadings: int = 26) -> Iterator[Row]:
     """One peak on Chicago Sketch, in a process of its own for its memory's sake."""
     (seconds, figures), gigabytes = apart(_chicago, options, loadings)
     yield {"Chicago Sketch, loadings": loadings, **figures, "seconds": seconds, "GB": gigabytes}
