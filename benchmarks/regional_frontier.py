@@ -5,13 +5,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import toll_opt as to
+from benchmarks.classes import THREE
 from benchmarks.harness import Options, Row, apart
-
-_CLASSES = (
-    to.TravellerClass("low", 0.4, share=0.3),
-    to.TravellerClass("middle", 1.0, share=0.5),
-    to.TravellerClass("high", 1.9, share=0.2),
-)
 
 
 class _Run(NamedTuple):
@@ -24,7 +19,7 @@ class _Run(NamedTuple):
 _RUNS = (
     _Run("Chicago-Sketch", (10, 50, 100), 60),
     _Run("Austin", (50, 100), 300),
-    _Run("Austin", (50,), 600, _CLASSES),
+    _Run("Austin", (50,), 600, THREE),
 )
 
 

@@ -18,9 +18,8 @@ from toll_opt.solvers.first_best.approach import Approach
 from toll_opt.solvers.first_best.booths.region import thin_out
 from toll_opt.solvers.first_best.booths.search import BoothSearch
 from toll_opt.solvers.first_best.budget import Budget
-from toll_opt.solvers.first_best.toll_program import TollProgram
+from toll_opt.solvers.first_best.toll_program import OUT_OF_TIME, TollProgram
 
-_LATE = "Time ran out before any first-best tolls were found. Allow more."
 # Of a booth search's budget, what is kept for the last tie, the largest charge.
 _KEPT_IF_BOOTHS_COUNT = 0.05
 _KEPT_IF_BOOTHS_ARE_A_TIE = 0.2
@@ -68,9 +67,9 @@ class Stages:
 
     def _fewest_booths(self, budget: Budget, hints: Sequence[FloatArray]) -> Found:
         program = self._program
-        if program.is_vast:
-            return self._few_booths_on_a_region(budget, hints)
         start = next(filter(program.holds, hints), None)
+        if program.is_vast:
+            return self._few_booths_on_a_region(budget, start)
         if start is None:  # any point will do to start from, and small tolls are sparse
             cost = np.where(program.lower[: program.charges] >= 0, 1.0, 0.0)
             start = program.minimise(cost, budget)
@@ -83,13 +82,11 @@ class Stages:
         found.big_m = search.big_m * program.unit
         return found
 
-    def _few_booths_on_a_region(self, budget: Budget, hints: Sequence[FloatArray]) -> Found:
-        program = self._program
-        start = next(filter(program.holds, hints), None)
-        point, bound = thin_out(program, self._booth_cost, self._options.seed, budget)
+    def _few_booths_on_a_region(self, budget: Budget, start: FloatArray | None) -> Found:
+        point, bound = thin_out(self._program, self._booth_cost, self._options.seed, budget)
         known = [each for each in (point, start) if each is not None]
         if not known:
-            raise TimeLimitError(_LATE)
+            raise TimeLimitError(OUT_OF_TIME)
         best = min(known, key=self._booths_of)
         return Found(self._in_own_units(best), self._booths_of(best), bound, "feasible")
 

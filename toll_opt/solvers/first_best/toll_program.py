@@ -32,6 +32,7 @@ _FIRST_STEPS = np.geomspace(0.1, 0.8, 9)  # shares of the way to it
 _WARM = {"presolve": "off", "simplex_strategy": 0}
 _SHORT = {"simplex_dual_edge_weight_strategy": 0}
 _AFRESH = {"solver": "ipm", "presolve": "on"}
+OUT_OF_TIME = "Time ran out before any first-best tolls were found. Allow more."
 _Status = highspy.HighsModelStatus
 
 
@@ -311,4 +312,4 @@ class TollProgram:
             deadline.spend(solve_work(highs.getNumNz(), max(pivots, 0)))
             if highs.getModelStatus() != _Status.kTimeLimit:
                 return highs.getModelStatus()
-        raise TimeLimitError("Time ran out before any first-best tolls were found. Allow more.")
+        raise TimeLimitError(OUT_OF_TIME)
